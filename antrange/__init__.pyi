@@ -1,0 +1,14 @@
+from ._core.errors import AntrangeError as AntrangeError
+from ._core.errors import AntrangeWarning as AntrangeWarning
+from ._core.errors import InputError as InputError
+from ._core.errors import InstrumentError as InstrumentError
+from ._core.errors import StorageError as StorageError
+from ._core.progress import show_progress as show_progress
+from ._version import __version__ as __version__
+from .db._records import Run as Run
+from .db._store import Store as Store
+from .measurement._sources import load as load
+from .measurement._sources import load_pattern as load_pattern
+from .pattern._metrics import metrics as metrics
+from .pattern._pattern import Pattern as Pattern
+from .pattern._scan import Scan as Scan

@@ -1,0 +1,6 @@
+"""`python -m antrange`."""
+
+from antrange.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

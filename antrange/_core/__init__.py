@@ -1,0 +1,1 @@
+"""What every package shares: errors, warnings, progress, specs, files and units."""

@@ -1,0 +1,2 @@
+from ._records import Run as Run
+from ._store import Store as Store

@@ -1,0 +1,25 @@
+"""The table of models, by the name that a spec gives them."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from antrange._core.errors import InputError, unknown
+from antrange.models._base import Model
+
+# Modules are imported on use: some bring in SciPy or numba.
+MODELS = {
+    "dipole": ("_dipole", "Dipole"),
+    "fdtd": ("fdtd", "Fdtd"),
+}
+
+
+def from_spec(keys: Mapping[str, Any]) -> Model:
+    """The model that a spec's table describes."""
+    if "model" not in keys:
+        raise InputError(f"model: is required; one of {', '.join(MODELS)}")
+    if not isinstance(keys["model"], str) or keys["model"] not in MODELS:
+        raise unknown("model", keys["model"], MODELS)
+    module, name = MODELS[keys["model"]]
+    kind: type[Model] = getattr(importlib.import_module(f"antrange.models.{module}"), name)
+    return kind(**keys)

@@ -1,0 +1,9 @@
+from ._frames import euler_matrix as euler_matrix
+from ._metrics import Lobe as Lobe
+from ._metrics import Metrics as Metrics
+from ._metrics import beamwidth as beamwidth
+from ._metrics import metrics as metrics
+from ._metrics import nulls as nulls
+from ._metrics import sidelobes as sidelobes
+from ._pattern import Pattern as Pattern
+from ._scan import Scan as Scan

@@ -1,0 +1,5 @@
+"""Whole studies that end in a report: the demos, and the papers reproduced."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
