@@ -173,23 +173,30 @@ def nulls(
     return _extremes(_line(pattern, frequency_hz, polarisation), -1, prominence_db)
 
 
-def _number(value: float | np.floating | np.ndarray) -> float | None:
+def _number(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
+
+
+def _ratio(value_db: float) -> float | None:
+    """A ratio to an exact null is infinite, whatever rounding left of the null."""
+    return np.inf if value_db > 200 else _number(value_db)
 
 
 def _front_to_back(pattern: Pattern, theta: float, phi: float, peak_db: float) -> float | None:
     # In a conical cut the back is half a turn round the cone.
     back_phi = np.array([phi + 180])
     back = pattern.sample([theta if pattern.shape[1] == 1 else 180 - theta], back_phi)
-    return _number(peak_db - to_db(component(back, pattern.polarisation, back_phi))[0, 0])
+    return _ratio(peak_db - to_db(component(back, pattern.polarisation, back_phi))[0, 0])
 
 
-def _discrimination(pattern: Pattern, row: int, column: int) -> float | None:
-    """The ratio at the peak between the two components of whichever basis the antenna fits best."""
+def _discrimination(pattern: Pattern, peak: tuple[int, int, int]) -> float | None:
+    """The ratio at the peak between two orthogonal components, circular or linear, whichever fit the antenna."""
     pairs = [pair for pair in PAIRS if set(pair) <= set(pattern.components)]
     with np.errstate(invalid="ignore"):
-        ratios = [abs(pattern.db(a)[0, row, column] - pattern.db(b)[0, row, column]) for a, b in pairs]
-    return max((float(ratio) for ratio in ratios if not np.isnan(ratio)), default=None)
+        ratios = [abs(pattern.db(first)[peak] - pattern.db(second)[peak]) for first, second in pairs]
+    if "opposite" in pattern.components:
+        ratios.append(pattern.axial_ratio_db[peak])  # the linear pair along the ellipse's own axes
+    return max((_ratio(ratio) or 0.0 for ratio in ratios if not np.isnan(ratio)), default=None)
 
 
 def metrics(pattern: Pattern, frequency_hz: float | None = None) -> Metrics:
@@ -215,6 +222,6 @@ def metrics(pattern: Pattern, frequency_hz: float | None = None) -> Metrics:
         beamwidth_deg=_width(line, 3.0),
         sidelobe_db=max((lobe.level_db for lobe in _extremes(line, 1, 1.0)), default=None),
         front_to_back_db=_front_to_back(one, theta, phi, peak_db),
-        axial_ratio_db=_number(one.axial_ratio_db[0, row, column]) if "opposite" in one.components else None,
-        cross_polar_discrimination_db=_discrimination(one, row, column),
+        axial_ratio_db=_ratio(one.axial_ratio_db[0, row, column]) if "opposite" in one.components else None,
+        cross_polar_discrimination_db=_discrimination(one, (0, row, column)),
     )
