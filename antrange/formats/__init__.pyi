@@ -1,0 +1,3 @@
+from ._options import ReadOptions as ReadOptions
+from ._registry import read as read
+from ._registry import write as write
