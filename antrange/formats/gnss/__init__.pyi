@@ -1,0 +1,1 @@
+from ._geodesy import Site as Site
