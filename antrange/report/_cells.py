@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from antrange._core.plain import plain
+from antrange._core.units import hertz
 from antrange.report._document import Plot, Table, Text
 
 PAGE_WIDTH_IN = 7.2
@@ -16,7 +17,16 @@ _UNITS = {
     "dbhz": "dB-Hz", "dbic": "dBic", "dbi": "dBi", "dbm": "dBm", "db": "dB", "deg": "°", "hz": "Hz", "mm": "mm",
     "m": "m", "ns": "ns", "s": "s", "ohm": "Ω",
 }  # fmt: skip
-_WORDS = {"theta": "θ", "phi": "φ", "rhcp": "RHCP", "lhcp": "LHCP", "snr": "SNR", "s11": "S11", "s21": "S21"}
+_WORDS = {
+    "theta": "θ",
+    "phi": "φ",
+    "rhcp": "RHCP",
+    "lhcp": "LHCP",
+    "snr": "SNR",
+    "s11": "S11",
+    "s21": "S21",
+    "sigma": "σ",
+}
 
 
 def heading(key: str) -> str:
@@ -57,6 +67,14 @@ def cell(value: Any, digits: int | None = None) -> str:
     return str(value)
 
 
+def with_sigma(value: float, sigma: float | None) -> str:
+    """A value to the second figure of its uncertainty."""
+    if sigma is None or not 0 < sigma < math.inf:
+        return cell(float(value), 6)
+    places = min(12, max(0, 1 - math.floor(math.log10(sigma))))
+    return f"{value:.{places}f} ± {sigma:.{places}f}".replace("-", "−")
+
+
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Nested settings by their dotted keys, without those that are empty."""
     for key, value in values.items():
@@ -64,6 +82,11 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield from flattened(value, f"{prefix}{key}.")
         elif value not in (None, "", [], ()):
             yield f"{prefix}{key}", value
+
+
+def settings_text(values: Mapping[str, Any], digits: int | None = 10, between: str = "\n") -> str:
+    """Keys and their values, as a cell."""
+    return between.join(f"{key} = {cell(value, digits)}" for key, value in flattened(values))
 
 
 def frame_table(frame: Any, caption: str = "", *, keep_names: bool = False) -> Table:
@@ -75,10 +98,23 @@ def frame_table(frame: Any, caption: str = "", *, keep_names: bool = False) -> T
     return Table(names, list(frame.head(MAX_ROWS).itertuples(index=False, name=None)), caption.strip())
 
 
+def summary_table(values: Mapping[str, Any], caption: str = "") -> Table:
+    """Named results, in two columns side by side if there are many."""
+    pairs = [
+        ("Frequency", hertz(value)) if key == "frequency_hz" else (heading(key), value)
+        for key, value in flattened(values)
+    ]
+    if len(pairs) < 8:
+        return Table(("Quantity", "Value"), pairs, caption)
+    half = (len(pairs) + 1) // 2
+    rows = [(*left, *right) for left, right in zip(pairs[:half], [*pairs[half:], ("", "")], strict=False)]
+    return Table(("Quantity", "Value") * 2, rows, caption)
+
+
 def numeric_columns(table: Table) -> list[bool]:
     """Which columns are set flush right."""
     columns = [[row[index] for row in table.rows] for index in range(len(table.columns))]
-    return [any(map(is_number, column)) and all(is_number(v) or v is None for v in column) for column in columns]
+    return [2 * sum(map(is_number, column)) > sum(value is not None for value in column) for column in columns]
 
 
 def picture(plot: Plot, kind: str) -> bytes:
