@@ -52,8 +52,8 @@ def epoch_times(epochs: Sequence[Epoch]) -> tuple[Floats, bool]:
     index = np.arange(len(time))
     steps = np.diff(clock[ticking]) % DAY_S
     usual = float(np.median(each)) if len(each := (steps / np.diff(ticking))[steps > 0]) else 1.0
-    # A jump of the clock is its being set, if it leads to a dated epoch, or a step back.
-    jumps = (steps > DAY_S - 60) | ((steps > 600 + usual) & np.isfinite(time[ticking[1:]]))
+    # A step back, or a long one in a log that has the date elsewhere, is the clock being set.
+    jumps = (steps > DAY_S - 60) | ((steps > 600 + usual) & (len(known) > 0))
     run = np.append(0, np.cumsum(np.where(jumps, usual * np.diff(ticking), steps)))
     elapsed = index * usual
     if len(ticking):

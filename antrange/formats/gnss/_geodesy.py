@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from antrange._core.units import Floats
 
 EQUATOR_M = 6_378_137.0
+# A receiver's own fixes of one place differ by less.
+SAME_SITE_M = 15.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 

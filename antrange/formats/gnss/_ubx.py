@@ -57,7 +57,7 @@ class UbxEpochs:
             if message == RXM_RAWX:
                 self._raw(payload)
             elif payload:
-                self._at(struct.unpack_from("<I", payload)[0] / 1000, 0.0)
+                self._at(struct.unpack_from("<I", payload)[0] / 1000)
                 self._navigation(message, payload)
         except (struct.error, ValueError):
             self.damaged += 1
@@ -87,10 +87,9 @@ class UbxEpochs:
             self._deliver(Epoch(time, samples, self._site, self._week_s % DAY_S))
         self._begin()
 
-    def _at(self, week_s: float, slack_s: float) -> None:
+    def _at(self, week_s: float) -> None:
         # Raw measurements are stamped by the receiver's own clock, some milliseconds off.
-        slack_s = 0.02 if RXM_RAWX in self._levels else slack_s
-        if self._week_s is not None and abs(week_s - self._week_s) > slack_s:
+        if self._week_s is not None and abs(week_s - self._week_s) > 0.02:
             self.close()
         self._week_s = week_s
 
@@ -98,10 +97,10 @@ class UbxEpochs:
         week_s, week = struct.unpack_from("<dH", payload)
         if not 0 <= week_s <= WEEK_S:
             raise ValueError("not a time of week")
-        self._at(round(week_s, 3), 0.02)
-        if 0 < week < 9999:
+        if 0 < week < 9999:  # in week 0 the clock is unset, and has nothing to do with the other messages'
+            self._at(round(week_s, 3))
             self._near_gps_s = week * WEEK_S + week_s
-        self._hold(RXM_RAWX, _levels(list(struct.iter_unpack("<20xBBB3xB5x", payload[16:]))))
+            self._hold(RXM_RAWX, _levels(list(struct.iter_unpack("<20xBBB3xB5x", payload[16:]))))
 
     def _hold(self, message: int, levels: _Levels) -> None:
         self._levels[message] = levels
@@ -146,6 +145,8 @@ class UbxEpochs:
         year, month, day, hour, valid = struct.unpack_from("<HBBB2xB", payload, offset)
         if valid & wanted == wanted and 1980 <= year < 2200:
             self._near_gps_s = float(gps_from_utc(midnight(year, month, day) + 3600 * hour))
+        elif not valid & wanted:  # restarted, and counting from zero again
+            self._near_gps_s = None
 
 
 def _legacy_satellite(number: int) -> str | None:
