@@ -5,20 +5,24 @@ from typing import Annotated
 import typer
 
 from antrange.cli._common import Db, Json, emit, source
+from antrange.cli._reading import Reading, keywords, with_reading
 
 
 def register(app: typer.Typer) -> None:
     app.command()(show)
 
 
-def show(name: Annotated[str, source()], db: Db = None, as_json: Json = False) -> None:
-    """Print a pattern's metrics.
+@with_reading
+def show(name: Annotated[str, source()], reading: Reading = None, db: Db = None, as_json: Json = False) -> None:
+    """Print a pattern's metrics, or a summary of any other source.
+
+    Of many frequencies, the middle one is shown unless --frequency picks another.
 
     \b
     Example:
-      antrange show dipole.toml --json
+      antrange show examples/specs/dipole.toml
+      antrange show 3 --frequency 2.45e9 --json
     """
-    from antrange.measurement._sources import resolve
-    from antrange.pattern._metrics import metrics
+    from antrange.measurement._summary import summarise
 
-    emit(as_json, metrics(resolve(name, db).pattern()))
+    emit(as_json, summarise(name, db=db, **keywords(reading)))

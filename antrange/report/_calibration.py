@@ -16,6 +16,8 @@ from antrange.report._cuts import frequency_axis, plot_cut
 from antrange.report._document import Block, Plot, Section, Table
 from antrange.report._style import GREY, axes, legend, line
 
+_BUDGET_COLUMNS = {"u_peak_db": "At the peak", "u_10db_down_db": "10 dB down", "u_20db_down_db": "20 dB down"}
+
 
 def _item(run: Run, name: str, method: str) -> Any:
     if name not in run.items:
@@ -121,8 +123,7 @@ def calibration_sections(lineage: list[Run]) -> list[Section]:
         held = run.items
         chain += [block for item, blocks in _BLOCKS.items() if item in held for block in blocks(run)]
         if "budget" in held:
-            names = {"u_peak_db": "At the peak", "u_10db_down_db": "10 dB down", "u_20db_down_db": "20 dB down"}
-            table = run.load("budget").rename(columns=lambda name: names.get(name) or heading(name))
+            table = run.load("budget").rename(columns=lambda name: _BUDGET_COLUMNS.get(name) or heading(name))
             caption = f"Standard uncertainties in dB, run {run.id}. A common term moves every direction together."
             budgets.append(frame_table(table, caption, keep_names=True))
     return [Section("Uncertainty budget", budgets), Section("Calibration chain", chain)]

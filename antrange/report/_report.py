@@ -200,6 +200,3 @@ def _unstored(source: Source, frequency_hz: float | None) -> Document:
     sections = _data_sections(source, frequency_hz) or [Section("Recording", [summary_table(source.record.summary)])]
     findings = _reservations([source.record])
     return Document(source.label, [*sections, _provenance([source.record])], _subtitle(), findings=findings)
-
-
-report = write_report

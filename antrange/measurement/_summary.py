@@ -1,0 +1,83 @@
+"""Any source in a few figures."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from antrange._core.errors import InputError, naming, warn
+from antrange._core.units import hertz, to_db
+from antrange.db._records import Run
+from antrange.measurement._sources import Source, SourceLike, read_options, resolve
+from antrange.models._base import Model
+from antrange.pattern._metrics import metrics
+from antrange.pattern._pattern import Pattern
+from antrange.pattern._scan import Scan
+
+if TYPE_CHECKING:
+    from antrange.db._store import Database
+
+
+def _band(frequency_hz: Any) -> dict[str, Any]:
+    return {"frequencies": len(frequency_hz), "from_hz": frequency_hz[0], "to_hz": frequency_hz[-1]}
+
+
+def _network(network: Any, frequency_hz: float | None) -> dict[str, Any]:
+    level = to_db(network.s)
+    best = int(np.argmin(level[:, 0, 0]))
+    found = {
+        "ports": network.nports,
+        **_band(network.f),
+        "least_s11_db": level[best, 0, 0],
+        "least_s11_hz": network.f[best],
+    }
+    if frequency_hz is None:
+        return found
+    if not 0.995 * network.f[0] <= frequency_hz <= 1.005 * network.f[-1]:
+        raise InputError(f"holds {hertz(network.f[0])} to {hertz(network.f[-1])}, not {frequency_hz:g} Hz")
+    at = int(np.argmin(np.abs(network.f - frequency_hz)))
+    ports = np.ndindex(network.nports, network.nports)
+    return found | {"frequency_hz": network.f[at]} | {f"s{i + 1}{j + 1}_db": level[at, i, j] for i, j in ports}
+
+
+def _pattern(source: Source, frequency_hz: float | None) -> dict[str, Any]:
+    whole = source.pattern(frequency_hz=frequency_hz if isinstance(source.data, Model) else None)
+    with naming(source.label):
+        found = asdict(metrics(whole, frequency_hz))
+    return (
+        found
+        | {"thetas": whole.shape[1], "phis": whole.shape[2]}
+        | (_band(whole.frequency_hz) if whole.shape[0] > 1 else {})
+    )
+
+
+def _figures(source: Source, frequency_hz: float | None) -> dict[str, Any]:
+    data = source.data
+    if isinstance(data, Scan):
+        taken = {"points": len(data), "traces": list(data.traces), **_band(data.frequency_hz)}
+        try:
+            return _pattern(source, frequency_hz) | taken
+        except InputError as error:
+            warn(f"no metrics: {error}")
+            return taken
+    if isinstance(data, Pattern | Model):
+        return _pattern(source, frequency_hz)
+    if hasattr(data, "nports"):
+        with naming(source.label):
+            return _network(data, frequency_hz)
+    return {"rows": len(data), "columns": list(data.columns)}
+
+
+def summarise(source: SourceLike, *, db: "Database" = None, **options: Any) -> dict[str, Any]:
+    """What `antrange show` prints: a pattern's metrics, and for a run its own results and notes too."""
+    reading = read_options(options)
+    found = resolve(source, db, reading)
+    run = found.record
+    frequency_hz = reading.frequency_hz if reading else None
+    if not isinstance(run, Run):
+        return _figures(found, frequency_hz)
+    about = {"run": run.id, "kind": run.kind, "method": run.method, "status": run.status, "antenna": run.antenna}
+    # The data of these is a residual, whose beamwidth would mean nothing.
+    figures = {} if run.kind in ("comparison", "fit") else _figures(found, frequency_hz)
+    own = {key: value for key, value in run.summary.items() if key not in figures}
+    return about | figures | own | {"notes": run.notes}
