@@ -1,0 +1,196 @@
+"""Finding a table in text: its separator, its first row, its headings and its decimal marks."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from antrange._core.errors import InputError
+from antrange.formats._cells import decimal_marks, is_missing, is_number, tidy
+from antrange.formats._units import unit_named
+
+MAX_COLUMNS = 16_384
+# " " stands for any run of white space. Of two that fit as well, the earlier is taken.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLED_CELLS = 3000
+_COMMENT = re.compile(r'\s*"?(?:#+|!|%+|//|\*\*)')
+_BLANK_OR_RULE = re.compile(r'[\s,;|"=_*+:-]*')
+
+Row = list[str]
+
+
+def split(line: str, separator: str) -> Row:
+    """A line's cells."""
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    try:
+        text = line.replace("\t", " ").strip() if separator == " " else line
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def is_aside(line: str) -> bool:
+    """Whether a line is a comment, a rule or empty."""
+    return bool(_COMMENT.match(line) or _BLANK_OR_RULE.fullmatch(line))
+
+
+def uncommented(line: str) -> str:
+    """A line without the sign that makes it a comment."""
+    found = _COMMENT.match(line)
+    return ('"' if found and '"' in found[0] else "") + line[found.end() if found else 0 :]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`start` counts the lines above the first row. `decimals` is "" for a column of text and "?" if ambiguous."""
+
+    separator: str
+    start: int
+    headings: Row
+    decimals: Row
+
+
+def _spread(count: int, wanted: int) -> range:
+    return range(0, count, max(1, count // max(1, wanted)))
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """How well a separator cuts lines into numbers."""
+    stronger = "\t;|"[: _SEPARATORS.index(separator)].replace("\t" if separator == " " else "\0", "")
+    score = 0.0
+    for line in lines:
+        cells = [cell.strip() for cell in split(line, separator)[:12]]
+        if len(cells) > 1 and not any(mark in cell for cell in cells for mark in stronger):
+            filled = [cell for cell in cells if cell]
+            score += sum(map(is_number, filled)) / max(2, len(filled))
+    return score
+
+
+def _filled(row: Row) -> int:
+    return len(row) - next((n for n, cell in enumerate(reversed(row)) if cell.strip()), len(row))
+
+
+def is_row(cells: Row, numeric: list[int]) -> bool:
+    """Whether cells are data: a number somewhere, and no word in the first column of numbers."""
+    held = [cells[at] for at in numeric if at < len(cells)]
+    return any(map(is_number, held)) and (is_missing(held[0]) or is_number(held[0]))
+
+
+def _heading_cells(line: str, separator: str, live: list[int], width: int) -> Row | None:
+    """A line's cells, one over each column, if they can be matched up."""
+    line = uncommented(line)
+    cells = [cell.strip() for cell in split(line, separator)]
+    words = [cell for cell in cells if cell]
+    if separator != " " and len(cells) > 1 and _filled(cells) <= width:
+        cells += [""] * (width - len(cells))
+        if len(cells) > live[-1] and (len(words) != len(live) or all(cells[at] for at in live)):
+            return cells[:width]
+    joined: Row = []
+    for word in re.findall(r"(?:[(\[][^()\[\]]{0,40}[)\]]|[^\s,;])+", line):
+        if joined and (word[0] in "([/" or (unit_named(word) and not unit_named(joined[-1]))):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    ways = [words] if separator != " " or '"' in line else []
+    ways += [re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s*[,;]\s*", line.strip()), joined, words]
+    if len(words) == len(live) - 1 > 1 and all(map(is_number, words)):
+        ways.insert(0, ["", *words])
+    for way in ways:
+        if len(way) == len(live):
+            over = dict(zip(live, way, strict=True))
+            return [over.get(at, "") for at in range(width)]
+    return None
+
+
+def _headings(above: list[str], separator: str, live: list[int], width: int) -> Row:
+    """The headings, with a row of units under them or of frequencies over them joined on."""
+    lines = [line for line in above if not _BLANK_OR_RULE.fullmatch(uncommented(line))]
+    # A comment is the heading only where nothing else is.
+    bare = [line for line in lines if not _COMMENT.match(line)]
+    if bare and _heading_cells(bare[-1], separator, live, width):
+        lines = bare
+    rows = [_heading_cells(line, separator, live, width) for line in lines[:-4:-1]]
+    if not rows or not rows[0] or (sum(map(bool, rows[0])) < 2 and not unit_named("".join(rows[0]))):
+        return [""] * width
+    headings = rows.pop(0) or []
+    units = [bool(unit_named(cell)) for cell in headings if not is_missing(cell)]
+    if rows and rows[0] and sum(units) * 2 >= len(units) and sum(map(bool, rows[0])) > 1:
+        names = rows.pop(0) or []
+        headings = [
+            name if is_missing(unit) else f"{name} ({unit.strip('()[]')})".strip()
+            for name, unit in zip(names, headings, strict=True)
+        ]
+    named = [cell for cell in headings if cell]
+    if rows and rows[0] and len(set(named)) < len(named):
+        # Repeated headings are told apart by the row above, whose merged cells span several columns.
+        over = ""
+        for at, cell in enumerate(rows[0]):
+            over = cell or over
+            headings[at] = f"{over} {headings[at]}".strip() if at in live else ""
+    return [tidy(cell) if is_number(cell) else cell for cell in headings]
+
+
+def _decimals(columns: list[Row], numeric: list[int], separator: str) -> Row:
+    marks = {at: decimal_marks(columns[at]) for at in numeric}
+    proved = set().union(*marks.values()) - {"?"}
+    decimals = [""] * len(columns)
+    for at, own in marks.items():
+        known = own - {"?"} or proved
+        unsure = "." if "?" not in own else "," if separator == ";" else "?"
+        decimals[at] = next(iter(known)) if len(known) == 1 else unsure
+    return decimals
+
+
+def find_layout(text: str) -> Layout | None:
+    """The layout of the table at the start of a text, if it has one."""
+    lines = text.split("\n")
+    places = [at for at, line in enumerate(lines) if not is_aside(line) and re.search(r"\d", line)]
+    sample = [lines[places[at]] for at in _spread(len(places), 40)]
+    scores = {separator: _fit(sample, separator) for separator in _SEPARATORS}
+    separator = max(scores, key=lambda mark: round(scores[mark], 6))
+    if not scores[separator]:
+        return None
+    if (widest := max(len(split(line, separator)) for line in sample)) > MAX_COLUMNS:
+        raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns")
+    rows = [split(lines[places[at]], separator) for at in _spread(len(places), max(8, _SAMPLED_CELLS // widest))]
+    votes: Counter[int] = Counter()
+    for row in rows:
+        votes[len(row)] += sum(map(is_number, row[:12])) * (len(row) > 1)
+    width = votes.most_common(1)[0][0]
+    rows = [row for row in rows if len(row) == width]
+    numeric = []
+    for at, column in enumerate(zip(*rows, strict=True)):
+        filled = [cell for cell in column if not is_missing(cell)]
+        if filled and 2 * sum(map(is_number, filled)) >= len(filled):
+            numeric.append(at)
+    if not (rows := [row for row in rows if is_row(row, numeric)]):
+        return None
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    live = [at for at, column in enumerate(columns) if any(cell.strip() for cell in column)]
+
+    def begins(at: int) -> bool:
+        row = split(lines[at], separator)
+        words = sum(not is_number(row[n]) and not is_missing(row[n]) for n in numeric if n < len(row))
+        return len(row) >= width >= _filled(row) and is_row(row, numeric) and 2 * words < len(numeric)
+
+    if (start := next((at for at in places if begins(at)), None)) is None:
+        return None
+    first = split(lines[start], separator)
+    if live[0] == numeric[0] and not first[live[0]].strip() and all(cell.strip() for cell in columns[live[0]][1:]):
+        start += 1  # the numbers that head a matrix, with its corner empty
+    _check_title(lines[:start], separator, numeric, width)
+    headings = _headings(lines[:start], separator, live, width)
+    return Layout(separator, start, headings, _decimals(columns, numeric, separator))
+
+
+def _check_title(above: list[str], separator: str, numeric: list[int], width: int) -> None:
+    """Refuse a damaged first row, which would otherwise pass for a heading."""
+    at = next((at for at in reversed(range(len(above))) if not is_aside(above[at])), None)
+    if at is None or not is_row(row := split(above[at], separator), numeric) or not is_number(row[numeric[0]]):
+        return
+    if len(row) == width and separator != " ":
+        word = next(row[n] for n in numeric if not is_number(row[n]) and not is_missing(row[n]))
+        raise InputError(f"line {at + 1}: {word.strip()[:40]!r} is not a number")
+    if len(row) > width and all(map(is_number, row)):
+        raise InputError(f"line {at + 1}: has {len(row)} values, where the other rows have {width}")
