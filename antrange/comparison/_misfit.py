@@ -1,0 +1,172 @@
+"""What alignment and fitting minimise, and the uncertainty of what they find.
+
+A range's errors are partly a share of the field and partly added to it, so that in decibels they grow without
+bound in a null. The difference of asinh(field / knee) has one variance throughout: it is the difference in decibels
+well above the knee, and that in field well below. The knee is the one of greatest likelihood, as in a Box-Cox fit.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from antrange._core.units import Bools, Floats, from_db
+from antrange.comparison._frequencies import is_gain_table
+from antrange.comparison._pairing import Pair
+from antrange.comparison._residual import DIRECTIONS, highest, mean
+
+DB_PER_NEPER = 20 / np.log(10)
+_KNEES_DB = np.arange(-60.0, 1, 5)
+# No range and no file is better than this, so no uncertainty is reckoned from less.
+_LEAST_SCATTER_DB = 1e-3
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Measured magnitudes of shape (frequency, θ, φ), ready to be set against a theory's.
+
+    `measured` has been divided by `peak`. `weight` averages 1 over the samples used. `precision` is the inverse of
+    each sample's relative uncertainty. A `censored` reading is only an upper bound. The level is fitted over the
+    axes in `free`.
+    """
+
+    measured: Floats
+    peak: Floats
+    weight: Floats
+    precision: Floats
+    censored: Bools
+    free: tuple[int, ...] | None
+    knee_db: float = -20.0
+
+    @classmethod
+    def of(cls, pair: Pair, magnitude: Floats, chosen: Bools, *, free: bool) -> "Misfit":
+        over = (0, 1, 2) if is_gain_table(pair.measured) else DIRECTIONS
+        misfit = cls.plain(magnitude, pair.weight * chosen, over if free else None)
+        precision = np.ones(magnitude.shape)
+        if (stated := pair.measured.layers.get("u_independent_db")) is not None and (stated > 0).any():
+            # The theory's own error is unknown: it is taken to be like the usual sample's.
+            relative = np.nan_to_num(stated / np.median(stated[stated > 0]), nan=1.0)
+            precision = np.sqrt(2 / (1 + relative**2))
+        censored = np.broadcast_to(pair.unreliable, magnitude.shape)
+        return replace(misfit, precision=precision, censored=censored)
+
+    @classmethod
+    def plain(cls, magnitude: Floats, weight: Floats, free: tuple[int, ...] | None) -> "Misfit":
+        weight = weight * (magnitude > 0)
+        peak = highest(magnitude, weight > 0)
+        peak = np.where(peak > 0, peak, 1.0)
+        measured = np.where(weight > 0, magnitude / peak, 0)
+        # The zeros under a ground plane are not readings.
+        weight = weight * (measured > 1e-6)
+        weight = weight * np.count_nonzero(weight) / max(weight.sum(), 1e-300)
+        return cls(measured, peak, weight, np.ones(weight.shape), np.zeros(weight.shape, bool), free)
+
+    @cached_property
+    def used(self) -> Bools:
+        return self.weight > 0
+
+    @property
+    def levels(self) -> int:
+        """How many levels are fitted."""
+        return 0 if self.free is None else int(self.used.any(axis=self.free).sum())
+
+    @cached_property
+    def _stabilised(self) -> Floats:
+        return np.asarray(np.arcsinh(self.measured / from_db(self.knee_db)))
+
+    def errors_db(self, theory: Floats) -> Floats:
+        """The stabilised residual of each sample; NaN where it isn't used or the theory has no value."""
+        field = np.where(self.used, theory / self.peak / from_db(self.knee_db), np.nan)
+        if self.free is not None:
+            weight = self.weight * self.precision**2 * ~np.isnan(field) * ~self.censored
+            own = mean(self.measured**2, weight, self.free) / from_db(self.knee_db) ** 2
+            field = field * np.sqrt(np.nan_to_num(own / np.maximum(mean(field**2, weight, self.free), 1e-200), nan=1))
+            for _ in range(30):
+                slope = field / np.hypot(1, field)
+                pull = mean(slope * (self._stabilised - np.arcsinh(field)), weight, self.free)
+                step = np.nan_to_num(pull / np.maximum(mean(slope**2, weight, self.free), 1e-200))
+                field = field * np.exp(np.clip(step, -2, 2))
+                if np.abs(step).max() < 1e-10:
+                    break
+        error = DB_PER_NEPER * self.precision * (self._stabilised - np.arcsinh(field))
+        return np.where(self.censored, np.minimum(error, 0), error)
+
+    def vector(self, theory: Floats) -> Floats:
+        """The weighted residuals of the used samples. Samples that the theory lacks give it no advantage."""
+        error, weight = self.errors_db(theory)[self.used], self.weight[self.used]
+        covered = weight[~np.isnan(error)].sum() / weight.sum()
+        if covered < 0.25:
+            return np.full(len(error), 100.0)
+        return np.asarray(np.nan_to_num(error) * np.sqrt(weight / covered))
+
+    def cost_db(self, theory: Floats) -> float:
+        return float(np.sqrt(np.mean(self.vector(theory) ** 2)))
+
+    @property
+    def db_per_error(self) -> Floats:
+        """The change in a reading's level that changes its stabilised residual by one."""
+        return np.asarray(np.hypot(1, from_db(self.knee_db) / np.maximum(self.measured, 1e-6)) / self.precision)
+
+    def with_likeliest_knee(self, theory: Floats) -> "Misfit":
+        def deviance(misfit: "Misfit") -> float:
+            stretch = float(mean(np.log(misfit.db_per_error), misfit.weight * ~misfit.censored))
+            return float(np.log(max(misfit.cost_db(theory), _LEAST_SCATTER_DB))) + stretch
+
+        return min((replace(self, knee_db=knee) for knee in _KNEES_DB), key=deviance)
+
+
+def redundancy(errors: Floats) -> float:
+    """How many neighbouring samples count as one, because their errors are alike. NaN marks unused samples.
+
+    It is the product of the integrated autocorrelation along each axis, summed while that is significant.
+    """
+    used = ~np.isnan(errors)
+    values, factor = np.where(used, errors, 0), 1.0
+    for axis, length in enumerate(errors.shape):
+        if length < 4 or not values.any():
+            continue
+        power = np.abs(np.fft.rfft(values, 2 * length, axis)) ** 2
+        lagged = np.fft.irfft(power.sum(axis=tuple(set(range(errors.ndim)) - {axis})))[:length]
+        correlation = lagged[1:] / lagged[0]
+        factor *= 1 + 2 * correlation[: np.argmin(np.append(correlation, 0) > 2 / np.sqrt(used.sum()))].sum()
+    return float(min(factor, max(1.0, used.sum() / 2)))
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How a least-squares solution answers to errors in the data.
+
+    `influence` is each parameter's change for a unit error in each used sample, and `scatter_db` the standard
+    deviation of such errors, raised to allow for their correlation. `blind` is the (huge) covariance of
+    combinations of parameters that change nothing.
+    """
+
+    influence: Floats
+    scatter_db: float
+    blind: Floats
+
+    @property
+    def covariance(self) -> Floats:
+        return np.asarray(self.scatter_db**2 * self.influence @ self.influence.T + self.blind)
+
+    @property
+    def sigma(self) -> Floats:
+        return np.asarray(np.sqrt(np.diag(self.covariance)))
+
+
+def spread(misfit: Misfit, theory: Floats, jacobian: Floats) -> Spread:
+    """The spread at a minimum, from the Jacobian of `misfit.vector` for parameters of about unit range."""
+    errors, weight = misfit.errors_db(theory), misfit.weight[misfit.used]
+    size = np.linalg.norm(jacobian, axis=0)
+    idle = size < 1e-4 * np.sqrt(len(weight))
+    size = np.where(idle, 1, size)
+    normal = np.where(idle, 0, jacobian / size)
+    strength, axes = np.linalg.eigh(normal.T @ normal)
+    seen = strength > 1e-8
+    inverse = (axes[:, seen] / strength[seen]) @ axes[:, seen].T
+    influence = -(inverse @ normal.T) * np.sqrt(weight) / size[:, None]
+    unseen = np.where(np.abs(axes[:, ~seen]) > 1e-3, axes[:, ~seen], 0) / size[:, None]
+    unseen /= np.maximum(np.linalg.norm(unseen, axis=0), 1e-300)
+    freedom = max(len(weight) - seen.sum() - misfit.levels, 1)
+    scatter = max(float(np.sqrt(np.sum(misfit.vector(theory) ** 2) / freedom)), _LEAST_SCATTER_DB)
+    return Spread(influence, scatter * np.sqrt(redundancy(errors)), 1e12 * unseen @ unseen.T)
