@@ -1,1 +1,2 @@
-from ._geodesy import Site as Site
+from ._angles import smoothed as smoothed
+from ._summary import summarise as summarise
