@@ -42,10 +42,11 @@ _COMPONENTS = {
     "dominant": "dominant",
     "opposite": "opposite",
     "h": "h|ph|hh|hpol|hp|hor|horiz|horizontal",
-    "v": "v|pv|vv|vpol|vp|ver|vert|vertical",
+    "v": "v|pv|vv|vpol|vp|ver|verti?|vertical",
 }
+_SPREAD = "std|sigma|error|uncertainty|tolerance"
 _PARTS = {
-    "": "time|index|idx|no|nr|n|id|row|point|sample|temp(?:erature)?|count|std|sigma|error|uncertainty|tilt|noise|v?swr",
+    "": f"{_SPREAD}|time|index|idx|nr?|no|id|row|point|sample|temp(?:erature)?|count|tilt|noise|v?swr",
     "axial_ratio": "axial|axialratio|ar|ax",
     "s11": "s_?11|s_1_1",
     "efficiency": "efficiency|eff",
@@ -118,7 +119,7 @@ def meaning(column: Column) -> Meaning:
     part = next((name for name, words in _PARTS.items() if has(key, words)), "level")
     if part == "level" and unit in ("deg", "rad") and fixed is None:
         part = "phase" if has(key, "s_?[12]_?[12]") else ""
-    if part == "" and named == 3 and not has(key, "std|sigma|error|uncertainty"):
+    if part == "" and named == 3 and not has(key, _SPREAD):
         part = "level"
     rank = named or int(unit in (*DECIBELS, *POWERS, *FIELDS, "linear"))
     return Meaning(column, component or "total", part, rank, frequency, fixed)

@@ -44,6 +44,13 @@ FORMATS = {
     "labvolt": Format("_labvolt"),
     "nec": Format("_nec", "nout|4out"),
     "touchstone": Format("_touchstone", r"s\d+p|ts", ("Network", "Pattern")),
+    "grasp": Format("_grasp", "cut", ("Pattern",)),
+    "hfss": Format("_hfss", "ffd", ("Pattern",)),
+    "cst-ffs": Format("_cst_source", "ffs", ("Pattern",)),
+    "cst-ascii": Format("_cst_ascii"),
+    "feko": Format("_feko", "ffe"),
+    "msi": Format("_msi", "msi|pln", ("Pattern",)),
+    "satimo": Format("_satimo", "trx"),
 }
 TABLES = {"csv": Format("_csv", "csv", _TABLES), "xlsx": Format("_csv", "xlsx", _TABLES, "write_xlsx")}
 
