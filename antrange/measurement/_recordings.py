@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,22 +33,33 @@ def _format_of(path: Path) -> str | None:
         return recognise(File(path)) if path.is_file() else None
 
 
-def _expanded(source: PathLike, wanted: Sequence[str]) -> list[Path]:
-    """A folder's files of the wanted formats, or the files that match a wildcard, which Windows leaves to us."""
-    path = Path(source)
-    if path.is_dir():
-        if not (found := [file for file in sorted(path.iterdir()) if _format_of(file) in wanted]):
-            raise InputError(f"{path}: the folder holds no GNSS {'orbit files' if wanted == ORBITS else 'recordings'}")
-        return found
-    return [path] if path.exists() else [*map(Path, sorted(glob.glob(str(source))))] or [path]  # noqa: PTH207
+def _expanded(sources: Iterable[PathLike], wanted: Sequence[str]) -> dict[Path, str | None]:
+    """Files and their formats. A folder gives those of the wanted formats; Windows leaves wildcards to us."""
+    found: dict[Path, str | None] = {}
+    for path in map(Path, sources):
+        with naming(path):
+            try:
+                if path.is_dir():
+                    inside = {file: name for file in sorted(path.iterdir()) if (name := _format_of(file)) in wanted}
+                    if not inside:
+                        raise InputError(f"the folder holds no GNSS {'orbits' if wanted == ORBITS else 'recordings'}")
+                    found |= inside
+                    continue
+                matches = [] if path.exists() else sorted(map(Path, glob.glob(str(path))))  # noqa: PTH207
+            except OSError as error:
+                raise InputError((error.strerror or str(error)).lower()) from None
+        found |= {file: _format_of(file) for file in matches or [path]}
+    return found
 
 
 def gathered(sources: SourceLike) -> tuple[list[SourceLike], list[Path]]:
     """The parts of a recording, with all its files as one part; and the orbit files that were among them."""
     given = list(sources) if isinstance(sources, list | tuple) else [sources]
-    paths = [path for source in given if _is_path(source) for path in _expanded(source, (*RECORDINGS, *ORBITS))]
-    orbits = [path for path in paths if _format_of(path) in ORBITS]
-    files = [path for path in paths if path not in orbits]
+    found = _expanded(filter(_is_path, given), (*RECORDINGS, *ORBITS))
+    orbits = [path for path, name in found.items() if name in ORBITS]
+    files = [path for path, name in found.items() if name not in ORBITS]
+    if gain := next((path for path in files if found[path] == GAIN_TABLE), None):
+        raise InputError(f"{gain}: is a gain table, not a GNSS recording")
     parts = [*([files] if files else []), *(source for source in given if not _is_path(source))]
     if not parts:
         held = f"{orbits[0]}: holds orbits, not a recording; give it with --nav" if orbits else "no recording was given"
@@ -58,12 +69,11 @@ def gathered(sources: SourceLike) -> tuple[list[SourceLike], list[Path]]:
 
 def orbit_files(nav: PathLike | Sequence[PathLike]) -> list[Path]:
     """The navigation and SP3 files that are meant."""
-    given = [nav] if isinstance(nav, str | os.PathLike) else nav
-    paths = [path for source in given for path in _expanded(source, ORBITS)]
-    for path in paths:
-        if path.is_file() and _format_of(path) not in ORBITS:
+    found = _expanded([nav] if isinstance(nav, str | os.PathLike) else nav, ORBITS)
+    for path, name in found.items():
+        if name not in ORBITS and path.is_file():
             raise InputError(f"{path}: is not a RINEX navigation file or an SP3 file of orbits")
-    return paths
+    return list(found)
 
 
 def orbits_in(paths: Sequence[Path]) -> Orbits | None:
@@ -119,14 +129,12 @@ def read_snr(
         None if site is None else parse_site(site),
         ReadOptions(**options),
     )
-    tables = []
-    for part in parts:
-        if not isinstance(part, list):
-            tables.append(table_of(resolve(part, db)))
-            continue
-        if gain := next((path for path in part if _format_of(path) == GAIN_TABLE), None):
-            raise InputError(f"{gain}: is a gain table, not a GNSS recording")
-        tables.append(read([File(path, reading.encoding) for path in part], reading))
+    tables = [
+        read([File(path, reading.encoding) for path in part], reading)
+        if isinstance(part, list)
+        else table_of(resolve(part, db))
+        for part in parts
+    ]
     with naming(parts[0][0] if isinstance(parts[0], list) else "the recording"):
         table = completed(tables, orbits_in(paths), place)
     if not paths and len(table) and table["elevation_deg"].isna().all():

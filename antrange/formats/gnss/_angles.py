@@ -59,13 +59,14 @@ def _fitted(time: Floats, vectors: Floats) -> Floats:
     for centre in centres:
         # At the ends the window slides inwards, so that it stays as long.
         start = max(time[0], min(centre - _WINDOW_S / 2, time[-1] - _WINDOW_S))
-        weight = np.clip(1 - np.abs(time - centre) / reach, 0, None)
-        rows = ((time >= start) & (time <= start + _WINDOW_S)) | (weight > 0)
-        if weight.any():
-            covered = np.ptp(time[rows])
-            degree = min(_DEGREE, 1 + int(covered // 900), int(rows.sum()) - 1)
-            basis = np.vander((time[rows] - time[rows].mean()) / max(covered, 1), degree + 1)
-            total[rows] += weight[rows, None] * (basis @ np.linalg.lstsq(basis, vectors[rows], rcond=None)[0])
+        low, high = min(start, centre - reach), max(start + _WINDOW_S, centre + reach)
+        rows = slice(np.searchsorted(time, low), np.searchsorted(time, high, side="right"))
+        if len(near := time[rows]):
+            covered = near[-1] - near[0]
+            degree = min(_DEGREE, 1 + int(covered // 900), len(near) - 1)
+            basis = np.vander((near - near.mean()) / max(covered, 1), degree + 1)
+            weight = np.maximum(1 - np.abs(near - centre) / reach, 0)
+            total[rows] += weight[:, None] * (basis @ np.linalg.lstsq(basis, vectors[rows], rcond=None)[0])
     return total
 
 

@@ -78,10 +78,10 @@ def epochs_table(epochs: Sequence[Epoch], attrs: Mapping[str, Any] | None = None
     """Epochs as an SNR table, whose site is the median of their fixes."""
     time, dated = epoch_times(epochs)
     # Decoders hand out one object for equal samples, so there are few distinct ones to take apart.
-    distinct: dict[Sample, int] = {}
-    samples = chain.from_iterable(epoch.samples for epoch in epochs)
-    codes = np.array([distinct.setdefault(sample, len(distinct)) for sample in samples], dtype=np.intp)
-    columns = list(zip(*distinct, strict=True)) or [()] * 5
+    samples = list(chain.from_iterable(epoch.samples for epoch in epochs))
+    identity = np.fromiter(map(id, samples), np.uint64, len(samples))
+    _, first, codes = np.unique(identity, return_index=True, return_inverse=True)
+    columns = list(zip(*map(samples.__getitem__, first.tolist()), strict=True)) or [()] * 5
     about = {**_site_attrs(epochs), **(attrs or {})}
     if not dated and len(codes):
         warn("the receiver never gave the date, so times are counted from 1980-01-06")

@@ -1,6 +1,7 @@
 """Satellites and signals under their RINEX 3 names (G07, S1C), from the numbers that receivers use."""
 
 import math
+from functools import lru_cache
 
 SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 
@@ -57,6 +58,7 @@ def _name(system: str, number: int) -> str | None:
     return f"{system}{number:02d}" if 1 <= number <= _MOST[system] else None
 
 
+@lru_cache(maxsize=1024)
 def nmea_satellite(talker: str, number: int) -> str | None:
     """The satellite of a GSV slot. The talker decides first; GP, GN and unknown talkers go by the number."""
     system = TALKERS.get(talker, "G")

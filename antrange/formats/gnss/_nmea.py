@@ -14,7 +14,8 @@ from antrange.formats.gnss._time import DAY_S, full_year, midnight
 
 LONGEST_SENTENCE = 400
 
-_SENTENCE = re.compile(rb"\$([A-Z]{2})(GSV|RMC|GGA|ZDA|GLL|GNS),([^$*\r\n]{0,380})(?:\*([0-9A-Fa-f]{2})|[\r\n])")
+_SENTENCE = re.compile(rb"\$([A-Z]{2})(GSV|RMC|GGA|ZDA|GLL|GNS),([^$*\r\n]{0,380}+)(?:\*([0-9A-Fa-f]{2})|[\r\n])")
+_SLOT = re.compile(rb"([^,]*,[^,]*,[^,]*,[^,]*),?")
 _CLOCK = re.compile(rb"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 
 
@@ -22,18 +23,32 @@ def _number(text: bytes) -> float:
     return float(text) if text.strip() else math.nan
 
 
-@lru_cache(maxsize=2**17)
-def _sample(talker: bytes, signal: bytes, number: bytes, elevation: bytes, azimuth: bytes, snr: bytes) -> Sample | None:
-    try:
-        satellite = nmea_satellite(talker.decode(), int(number))
-        if satellite is None or not 0 < float(snr) <= MAX_SNR_DBHZ:
+class _Slots(dict[bytes, Sample | None]):
+    """The sample that each text of a GSV slot means. A day's million slots have some ten thousand texts."""
+
+    def __init__(self, talker: bytes, signal: bytes) -> None:
+        self._talker, self._signal = talker.decode(), signal or b"0"
+
+    def __missing__(self, slot: bytes) -> Sample | None:
+        if len(self) > 50_000:
+            self.clear()
+        self[slot] = sample = self._sample(*slot.split(b","))
+        return sample
+
+    def _sample(self, number: bytes, elevation: bytes, azimuth: bytes, snr: bytes) -> Sample | None:
+        try:
+            satellite = nmea_satellite(self._talker, int(number))
+            if satellite is None or not 0 < float(snr) <= MAX_SNR_DBHZ:
+                return None
+            angles = _number(azimuth), _number(elevation)
+            if angles == (0, 0):  # how many receivers write "unknown"
+                angles = math.nan, math.nan
+            return Sample(satellite, nmea_signal(satellite[0], int(self._signal, 16)), *angles, float(snr))
+        except ValueError:
             return None
-        angles = _number(azimuth), _number(elevation)
-        if angles == (0, 0):  # how many receivers write "unknown"
-            angles = math.nan, math.nan
-        return Sample(satellite, nmea_signal(satellite[0], int(signal or b"0", 16)), *angles, float(snr))
-    except ValueError:
-        return None
+
+
+_slots = lru_cache(maxsize=64)(_Slots)
 
 
 def _degrees(text: bytes, side: bytes, most: float) -> float:
@@ -55,7 +70,6 @@ class NmeaEpochs:
     def __init__(self, deliver: Callable[[Epoch], None]) -> None:
         self.sentences = 0
         self.damaged = 0
-        self.reports_satellites = False
         self._deliver = deliver
         self._epoch = Epoch()
         self._groups: set[tuple[bytes, ...]] = set()
@@ -75,8 +89,8 @@ class NmeaEpochs:
                 continue
             self.sentences += 1
             if kind == b"GSV":
-                self._satellites(talker, body.split(b","))
-            else:
+                self._satellites(talker, body)
+            elif kind not in (b"GNS", b"GLL") or not self._clock_text or self._clock_text + b"," not in body:
                 self._fix(kind, body.split(b",") + [b""] * 12)
 
     def close(self) -> None:
@@ -90,19 +104,16 @@ class NmeaEpochs:
             self._deliver(epoch)
         self._epoch, self._groups = Epoch(), set()
 
-    def _satellites(self, talker: bytes, fields: list[bytes]) -> None:
-        if len(fields) < 3:
+    def _satellites(self, talker: bytes, body: bytes) -> None:
+        if (commas := body.count(b",")) < 2:
             return
-        self.reports_satellites = True
-        signal = fields.pop() if len(fields) % 4 == 0 else b""
-        group = (talker, signal, *fields[1:2], *fields[3:4])
-        if group in self._groups and fields[1]:
+        signal = body.rpartition(b",")[2] if commas % 4 == 3 else b""
+        _, number, _, slots = (body if commas > 2 else body + b",").split(b",", 3)
+        group = (talker, signal, number, slots[:2])
+        if group in self._groups and number:
             self.close()
         self._groups.add(group)
-        samples = self._epoch.samples
-        for at in range(3, len(fields) - 3, 4):
-            if fields[at + 3] and (sample := _sample(talker, signal, *fields[at : at + 4])):
-                samples.append(sample)
+        self._epoch.samples += filter(None, map(_slots(talker, signal).__getitem__, _SLOT.findall(slots)))
 
     def _fix(self, kind: bytes, fields: list[bytes]) -> None:
         text = fields[4 if kind == b"GLL" else 0]

@@ -138,7 +138,8 @@ def test_csv_is_as_fixed_and_reads_back():
     "text",
     [
         "time,satellite,signal,azimuth_deg,elevation_deg,snr_dbhz\n2024-05-06 14:00:00+02:00,G7,S1C,-90,10.5,40.5\n",
-        "Roof\n\nSNR (dB-Hz);PRN;Time;Elevation (deg);Azimuth (deg)\n40,5;7;2024-05-06 12:00;10,5;270\n0;8;2024-05-06 12:00;1;2\n",
+        "Roof\n\nSNR (dB-Hz);PRN;Time;Elevation (deg);Azimuth (deg)\n40,5;7;2024-05-06 12:00;10,5;270\n"
+        "0;8;2024-05-06 12:00;1;2\n",
         "time\tsat\tsignal\taz\tel\tcn0\n1714996800\tg07\tL1C\t270\t10.5\t40.5\n",
     ],
 )
