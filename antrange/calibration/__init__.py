@@ -1,0 +1,5 @@
+"""Plain functions from raw readings to gain, with their inverses and an uncertainty budget."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,0 +1,176 @@
+"""One cut taken while the source spins: its envelopes, and where and why they can't be trusted."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from antrange._core.errors import InputError
+from antrange._core.units import Array, Bools, Complexes, Floats, Ints
+from antrange.calibration._envelope import Envelopes, Fit, hand_share
+from antrange.calibration._ripple import ripple_phases
+
+FEWEST_READINGS = 16
+MOST_READINGS = 200_000
+_SPARSE = 3.8  # readings a ripple
+_FEW_RIPPLES = 8
+_SLOW_DEG = 20.0
+_BEND_DB = 3.0  # the second difference of the mean level, from ripple to ripple
+
+
+@dataclass(frozen=True, eq=False)
+class Resolved:
+    """For each reading or direction: the mean power in dB, and the ripple's depth from 0 (circular) to 1 (linear).
+
+    `u_db` is the standard uncertainty of the dominant hand's gain. `hand` is +1 for right, -1 for left and 0 for
+    not known. `complaints` maps each kind of reservation to its words.
+    """
+
+    mean_db: Floats
+    depth: Floats
+    u_db: Floats
+    doubtful: Bools
+    hand: Floats
+    facts: dict[str, float] = field(default_factory=dict)
+    complaints: dict[str, str] = field(default_factory=dict)
+
+
+def _clocks(angle_deg: Floats) -> list[tuple[Ints, Floats]]:
+    """Ways to lay the readings out so that the source turns smoothly: by angle, or by their order if that differs."""
+    path = np.unwrap(angle_deg, period=360)
+    step = np.diff(path)
+    in_order = np.abs(step).sum() < 20 * np.ptp(path)
+    along = path if in_order and np.abs(step).max() < 90 else angle_deg
+    order = np.argsort(along, kind="stable")
+    gap = np.diff(along[order])
+    if gap.max() > 360 - np.ptp(along) >= -1e-6 and gap.max() > 20 * np.median(gap):
+        along = np.where(along > along[order][gap.argmax()], along - 360, along)  # a cut across the seam
+        order = np.argsort(along, kind="stable")
+    distinct = (gap > 0).mean() > 0.9
+    even = np.abs(step - step.mean()).max() < 0.02 * np.abs(step.mean())
+    clocks = [(order, along[order])] if distinct else []
+    if not distinct or (in_order and not even):
+        clocks.append((np.arange(len(path)), np.arange(len(path), dtype=float)))
+    return clocks
+
+
+def _best_fit(angle_deg: Floats, level_db: Floats) -> tuple[Ints, Envelopes]:
+    clocks = _clocks(angle_deg)
+    fits = [
+        (order, Fit(at, level_db[order], phase)) for order, at in clocks for phase in ripple_phases(at, level_db[order])
+    ]
+    fits.append((clocks[0][0], Fit(clocks[0][1], level_db[clocks[0][0]], None)))
+    order, fit = min(fits, key=lambda entry: entry[1].improve(10).cost)
+    return order, fit.improve(20)
+
+
+def _hands(voltage: Complexes, found: Envelopes, reach: float) -> Floats:
+    """The phase follows the source backwards for a right-handed wave, with a ripple that matches the level's."""
+    depth = np.abs(found.stokes)
+    model = np.exp(-0.5j * found.spin) * (1 + found.stokes.conj() / hand_share(depth) * np.exp(1j * found.spin))
+    weight = np.abs(model[1:] * model[:-1]) ** 2
+
+    def near(values: Array) -> Array:
+        return np.asarray(gaussian_filter1d(weight * values, reach) / (gaussian_filter1d(weight, reach) + 1e-300))
+
+    left_over = [voltage * model.conj(), voltage * model]
+    turns = np.array([near(np.exp(1j * np.angle(part[1:] * part[:-1].conj()))) for part in left_over])
+    scatter, slope = 1 - np.abs(turns) + 1e-9, np.abs(np.angle(turns))
+    by_ripple = np.sign(scatter[1] - scatter[0]) * (scatter.max(axis=0) > 3 * scatter.min(axis=0))
+    # A circular wave has no ripple, and there an antenna far from the turntable's axis could feign the other slope.
+    by_slope = np.sign(slope[1] - slope[0]) * (slope.max(axis=0) > 3 * slope.min(axis=0)) * (scatter.max(axis=0) < 0.1)
+    hand = by_ripple if (by_ripple != 0).mean() > 0.5 else np.where(by_ripple != 0, by_ripple, by_slope)
+    decided = np.flatnonzero(hand)
+    if len(decided) < 0.25 * len(hand):
+        return np.zeros(len(voltage))
+    return np.where(np.interp(np.arange(len(voltage)), decided + 0.5, hand[decided]) < 0, -1.0, 1.0)
+
+
+def _without_ripple(found: Envelopes) -> tuple[Bools, dict[str, str]]:
+    scatter = float(np.median(found.noise_db))
+    if scatter > 0.8:
+        raise InputError(
+            f"the readings scatter by {scatter:.1f} dB with no ripple that can be followed: the spin is too sparsely "
+            "sampled to resolve; take 6 readings or more in each half turn of the source"
+        )
+    words = (
+        "no ripple was found, so the antenna is taken to be circular; if the source did not spin, or the spin was "
+        "too slow or too sparsely sampled to resolve, the result is wrong"
+    )
+    if scatter > 0.25:
+        words += f"; a scatter of {scatter:.1f} dB could hide an axial ratio of {2.8 * scatter:.1f} dB"
+    return found.u_db > 0.3, {"none": words}
+
+
+def _judged(angle_deg: Floats, found: Envelopes, known: bool) -> tuple[Bools, dict[str, str], dict[str, float]]:
+    turns = np.append(0, np.cumsum(np.abs(np.diff(found.spin)))) / (2 * np.pi)
+    ripples = float(turns[-1])
+    samples = float(1 / max(np.median(np.diff(turns)), ripples / len(turns) / 4))
+    period = float(np.abs(np.diff(np.unwrap(angle_deg, period=360))).sum() / ripples)
+    gain_db = found.mean_db + 10 * np.log10(hand_share(np.abs(found.stokes)))
+    bend = np.abs(sum(np.interp(turns + side, turns, gain_db) for side in (-1, 1)) - 2 * gain_db)
+    sharp = (bend > _BEND_DB) & (turns > 1) & (turns < ripples - 1)
+    misfit = gaussian_filter1d(found.residual_db**2, max(samples / 3, 2))
+    poor = (misfit > 5 * found.noise_db**2) & (misfit > 0.15**2)
+    doubtful = maximum_filter1d(sharp | poor | (found.u_db > 0.3), max(1, round(samples / 2)))
+    strong = gain_db > gain_db.max() - 10
+    scatter = float(np.median(found.noise_db[strong]))
+    complaints = {}
+    if ripples < _FEW_RIPPLES or period > _SLOW_DEG or sharp[strong].mean() > 0.2:
+        complaints["slow"] = (
+            f"the spin is too slow to resolve the pattern: {ripples:.0f} ripples, one every {period:.3g} degrees, "
+            "can't be told from the pattern's own shape; spin the source faster or turn the antenna more slowly"
+        )
+        doubtful |= ripples < _FEW_RIPPLES
+    if samples < (2.5 if known else _SPARSE):
+        complaints["sparse"] = (
+            f"the spin is too sparsely sampled to resolve with confidence: {samples:.1f} readings a ripple, which may "
+            "be an alias; take 6 or more in each half turn of the source"
+        )
+    if scatter > 0.5:
+        complaints["scatter"] = (
+            f"the readings scatter by {scatter:.1f} dB about the fitted ripple: they are noisy, or the spin is too "
+            "jerky or too sparsely sampled to resolve"
+        )
+    elif not complaints and doubtful.mean() > 0.02:
+        complaints["places"] = (
+            f"{doubtful.mean():.0%} of the trace is marked as unreliable: there the pattern changes within a ripple, "
+            "as in a null, so that the spin is too slow for it, or the readings are few or noisy"
+        )
+    facts = {"ripple_period_deg": period, "readings_a_ripple": samples, "scatter_db": scatter}
+    return doubtful | (turns < 0.5) | (turns > ripples - 0.5), complaints, facts
+
+
+def resolve_trace(angle_deg: Floats, voltage: Array, source_deg: Floats | None = None) -> Resolved:
+    """The envelopes at each reading, given in the order taken. The source's angles are used if they are known."""
+    known = np.flatnonzero(np.abs(voltage) > 0)
+    if len(known) < FEWEST_READINGS or np.ptp(angle_deg[known]) == 0:
+        angles = len(np.unique(angle_deg[known]))
+        raise InputError(f"{len(known)} readings at {angles} angles are too sparsely sampled to resolve a spin")
+    if len(known) > MOST_READINGS:
+        raise InputError(f"{len(known):,} readings in one cut are more than the limit of {MOST_READINGS:,}")
+    level = 20 * np.log10(np.abs(voltage[known]))
+    level = np.maximum(level, level.max() - 150)
+    if source_deg is None:
+        order, found = _best_fit(angle_deg[known], level)
+    else:
+        order, spin = np.arange(len(known)), np.unwrap(2 * np.radians(source_deg[known]))
+        travel = np.append(0, np.cumsum(np.abs(np.diff(np.unwrap(angle_deg[known], period=360)))))
+        found = Fit(travel, level, spin, known=True).improve(16)
+    taken, hand = known[order], np.zeros(len(known))
+    if np.ptp(found.spin) > 0:
+        doubtful, complaints, facts = _judged(angle_deg[taken], found, source_deg is not None)
+        if source_deg is not None and voltage.imag.any():
+            # A source that was given its angle less half a turn reads with the opposite sign.
+            sign = np.sign(np.cos(found.spin / 2 - np.radians(source_deg[taken])))
+            hand = _hands(voltage[taken] * sign, found, facts["readings_a_ripple"])
+    else:
+        (doubtful, complaints), facts = _without_ripple(found), {"scatter_db": float(np.median(found.noise_db))}
+
+    def spread(values: Array, missing: float) -> Array:
+        whole = np.full(len(voltage), missing, dtype=values.dtype)
+        whole[taken] = values
+        return whole
+
+    columns = (spread(values, np.nan) for values in (found.mean_db, np.abs(found.stokes), found.u_db))
+    return Resolved(*columns, spread(doubtful, False), spread(hand, 0), facts, complaints)  # type: ignore[call-arg,arg-type]

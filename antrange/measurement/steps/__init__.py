@@ -1,0 +1,1 @@
+"""The stored calibration steps, and chains of them."""
