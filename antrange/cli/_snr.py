@@ -1,11 +1,13 @@
 """`antrange snr` and `antrange calibrate snr`."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from antrange.cli._common import Db, Json, emit, source, table
+from antrange._core.errors import InputError, collect_notes, warn
+from antrange.cli._common import Db, Json, Tags, emit, source, table
 from antrange.cli._reading import Reading, keywords, with_reading
 
 Nav = Annotated[
@@ -27,6 +29,11 @@ def register(app: typer.Typer) -> None:
     app.command()(snr)
 
 
+def _check_no_input(out: Path, inputs: list[str]) -> None:
+    if os.path.realpath(out) in map(os.path.realpath, inputs):
+        raise InputError(f"{out}: is one of the inputs; write to another name")
+
+
 @with_reading(without=_PATTERN_FLAGS)
 def snr(
     files: Annotated[list[str], source("NMEA, UBX, RINEX, gnssrefl or SNR CSV files, folders or runs.", "FILE...")],
@@ -46,13 +53,13 @@ def snr(
     Example:
       antrange snr roof1270.24o --nav roof1270.24n --out day127.csv
     """
-    from antrange._core.errors import collect_notes
     from antrange.formats._registry import check_output, write
     from antrange.formats.gnss._summary import review, signal_summaries, summarise
     from antrange.measurement._recordings import read_snr
 
     if out:
         check_output(out)
+        _check_no_input(out, [*files, *(nav or ())])
     with collect_notes() as notes:
         recording = read_snr(files, nav=nav or (), site=site, smooth=smooth, db=db, **keywords(reading))
         review(recording)
@@ -64,3 +71,61 @@ def snr(
         rows = [[*list(row.values())[:-1], "semi-codeless" * row["semi_codeless"]] for row in signals]
         text += "\n\n" + table(rows, [*list(signals[0])[:-1], ""])
     emit(as_json, summary | {"signals": signals, "notes": notes}, text)
+
+
+@with_reading
+def calibrate_snr(
+    reference: Annotated[
+        list[str],
+        typer.Option(metavar="REC", help="The known antenna's recording, or an error function's run. Repeatable."),
+    ],
+    test: Annotated[list[str], typer.Option(metavar="REC", help="The other antenna's recording. Repeatable.")],
+    known: Annotated[
+        str | None, typer.Option(metavar="PATTERN", help="The reference's gain: a table, a model spec or a run.")
+    ] = None,
+    nav: Nav = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write gain against zenith angle.")] = None,
+    sky: Annotated[Path | None, typer.Option(metavar="FILE", help="Write gain over the whole sky.")] = None,
+    site: Place = None,
+    signal: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Use only such signals: S2X, E, G:S1C. Repeatable.")
+    ] = None,
+    rule: Annotated[str, typer.Option(metavar="NAME", help="Match by repeat, arc, satellite or pooled.")] = "auto",
+    bin_deg: Annotated[float, typer.Option(metavar="DEG", help="The width of a bin of zenith angle.")] = 1.0,
+    mask_deg: Annotated[float, typer.Option(metavar="DEG", help="The lowest elevation to use.")] = 5.0,
+    from_peak: Annotated[bool, typer.Option("--from-peak", help="Give levels from the peak.")] = False,
+    antenna: Annotated[str, typer.Option(metavar="NAME", help="Name the antenna in the stored run.")] = "",
+    tags: Tags = None,
+    reading: Reading = None,
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
+    """A pattern from the sky: one antenna's SNR less the error function of a known one on the same mount.
+
+    A REC is a file, a folder, a quoted wildcard or a run. The reading options describe the known pattern.
+
+    \b
+    Example:
+      antrange calibrate snr --reference monday.nmea --known choke.csv --test tuesday.nmea --out gain.csv
+    """
+    from antrange.measurement._exports import check_export, export
+    from antrange.measurement.steps._chain import calibrate
+
+    for path in filter(None, (out, sky)):
+        check_export(path)
+        _check_no_input(path, [*reference, *test, *(nav or ()), known or ""])
+    keys: dict[str, Any] = {
+        "nav": nav or (),
+        "site": site,
+        "signals": signal or (),
+        "rule": rule,
+        "from_peak": from_peak,
+    }
+    keys |= {"reference": reference, "known": known, "bin_deg": bin_deg, "mask_deg": mask_deg} | keywords(reading)
+    run = calibrate("snr", test, db=db, out=out, antenna=antenna, tags=tags or (), **keys)
+    if sky and "sky" in run.items:
+        export(run.load("sky"), sky)
+    elif sky:
+        warn(f"{sky} was not written: too few samples have an azimuth")
+    result = {"run": run.id, "method": run.method, "error_function_run": run.inputs["error_function"], **run.summary}
+    emit(as_json, result | {"notes": run.notes} if as_json else result)

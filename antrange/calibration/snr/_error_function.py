@@ -54,7 +54,6 @@ def error_function(
     result.attrs |= {
         "frequency_hz": carrier,
         "level": known.level,
-        "polarisation": known.polarisation,
         "known_uncertainty_db": _uncertainty_db(known),
     }
     return result

@@ -30,7 +30,7 @@ def known_part(known: Pattern, carrier: float) -> Pattern:
     field = np.abs(known.field(part))
     if "lhcp" in known.components and np.nansum(np.abs(known.field("lhcp"))) > 2 * np.nansum(field):
         warn("the known antenna is left-handed; its weak RHCP part is used, since that is what satellites send")
-    return known.replace(fields={"total" if part == "total" else "rhcp": field}, polarisation=None)
+    return known.replace(fields={"rhcp": field}, polarisation=None)
 
 
 def _along(angle_deg: Floats, level_db: Floats, theta_deg: Floats) -> Floats:

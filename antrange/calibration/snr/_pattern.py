@@ -222,7 +222,7 @@ def sky_pattern(
         gain, samples["gain_db"] = gain - peak, samples["gain_db"] - peak
         if theta[0] > 10:
             warn(f"no satellite rose above {90 - theta[0]:g}°, so the peak that is 0 dB need not be the boresight's")
-    keys = {name: errors.attrs[name] for name in ("frequency_hz", "polarisation")}
+    keys = {"frequency_hz": errors.attrs["frequency_hz"], "polarisation": "rhcp"}
     keys["level"] = "relative" if from_peak else errors.attrs["level"]
     offered = sum(len(above[signal]) for signal in used)
     counts = matching[list(RULES)].sum()

@@ -17,10 +17,17 @@ from antrange.pattern._pattern import Pattern
 _NAME = re.compile(r"(.*?)(?:__[A-Z0-9]{4})?__L(\d)__([RL]HCP)__(\w+)\.", re.IGNORECASE)
 
 
+def _words(line: str) -> list[str]:
+    """A comma is a decimal mark if something else parts the numbers."""
+    line = re.split("[%#]", line)[0].replace('"', "").replace("−", "-").strip()
+    parted = re.search(r"[;\t]|[^,\s] +[^,\s]", line)
+    return line.replace(",", "." if parted else " ").replace(";", " ").split()
+
+
 def _rows(text: str) -> Floats:
     rows: list[list[float]] = []
     for number, line in enumerate(text.split("\n"), 1):
-        if not (words := re.split("[%#]", line)[0].split()):
+        if not (words := _words(line)):
             continue
         width = len(rows[0]) if rows else min(max(len(words), 2), 3)
         try:

@@ -76,7 +76,11 @@ def recognise(file: File) -> str | None:
     if _SENTENCE.search(text):
         return "nmea"
     rows = [line for line in lines if line.strip() and line.lstrip()[0] not in "#%"]
-    if rows and re.fullmatch(r"\s*NaN(\s+NaN)?\s+(NaN|[-+.\de]+)\s*", rows[0], re.IGNORECASE):
+    if (
+        rows
+        and re.fullmatch(r'[\s"]*NaN([\s",;]+NaN)?[\s",;]+[^\s;]+\s*', rows[0], re.IGNORECASE)
+        and rows[0].count(",") < 3
+    ):
         return GAIN_TABLE
     if re.search(r"snr|c.?n[0o]", text[:4000], re.IGNORECASE) or file.suffix in (".xlsx", ".xlsm"):
         keys = [column.key for column in table.columns] if (table := peek(file, ReadOptions())) else []

@@ -158,8 +158,10 @@ def test_many_files_in_any_order_and_format_are_one_recording():
     assert rows(table) == [*ROWS, ("12:01:00", "G07", "S1C", 33)]
 
 
-def test_gain_table_offset_and_far_side():
-    pattern = read_text("NaN -5\n350 -2\n0 0\n0 -1\n20 -4\n", "X__NONE__L2__RHCP__GAIN.DAT")
+@pytest.mark.parametrize(("between", "mark"), [("  ", "."), (",", "."), (", ", "."), (";", ","), ("\t", ",")])
+def test_gain_table_offset_and_far_side(between, mark):
+    text = "NaN -5.0\n350 -2\n0 0.5\n0 -1.5\n20 -4\n".replace(".", mark).replace(" ", between)
+    pattern = read_text(text, "X__NONE__L2__RHCP__GAIN.DAT")
     assert pattern.theta_deg.tolist() == [-10, 0, 20]
     assert pattern.gain_db.ravel() == pytest.approx([3, 4.5, 1])
     assert (pattern.level, pattern.frequency_hz[0]) == ("gain", 1227.6e6)
