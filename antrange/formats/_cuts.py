@@ -51,8 +51,9 @@ def _levels_at(pattern: Pattern, angle_deg: Floats) -> Floats | None:
 
 def with_readings(pattern: Pattern, angle_deg: Floats, amplitude: Array) -> Pattern:
     """A cut that remembers each of its rows, if sorting them and averaging repeats would lose anything."""
-    in_order = len(angle_deg) == len(pattern.angle_deg) and abs(np.sign(np.diff(angle_deg)).sum()) == len(angle_deg) - 1
-    if not pattern.is_cut or pattern.shape[0] > 1 or in_order:
+    if not pattern.is_cut or pattern.shape[0] > 1:
+        return pattern
+    if len(angle_deg) == len(pattern.angle_deg) and abs(np.sign(np.diff(angle_deg)).sum()) == len(angle_deg) - 1:
         return pattern
     if (mean := _levels_at(pattern, angle_deg)) is None:
         return pattern

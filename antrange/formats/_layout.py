@@ -169,16 +169,17 @@ def find_layout(text: str) -> Layout | None:
     columns = [list(column) for column in zip(*rows, strict=True)]
     live = [at for at, column in enumerate(columns) if any(cell.strip() for cell in column)]
 
+    # Numbers with an empty corner before them head a matrix.
+    cornered = live[0] == numeric[0] and len(rows) > 1 and all(cell.strip() for cell in columns[live[0]][1:])
+
     def begins(at: int) -> bool:
         row = split(lines[at], separator)
         words = sum(not is_number(row[n]) and not is_missing(row[n]) for n in numeric if n < len(row))
-        return len(row) >= width >= _filled(row) and is_row(row, numeric) and 2 * words < len(numeric)
+        whole = len(row) >= width >= _filled(row) and (bool(row[live[0]].strip()) or not cornered)
+        return whole and is_row(row, numeric) and 2 * words < len(numeric)
 
     if (start := next((at for at in places if begins(at)), None)) is None:
         return None
-    first = split(lines[start], separator)
-    if live[0] == numeric[0] and not first[live[0]].strip() and all(cell.strip() for cell in columns[live[0]][1:]):
-        start += 1  # the numbers that head a matrix, with its corner empty
     _check_title(lines[:start], separator, numeric, width)
     headings = _headings(lines[:start], separator, live, width)
     return Layout(separator, start, headings, _decimals(columns, numeric, separator))

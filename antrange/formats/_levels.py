@@ -10,7 +10,7 @@ from antrange._core.units import Array, Floats, from_db, to_db
 from antrange.formats._headings import MAPPED, Meaning, has, level_in, meaning
 from antrange.formats._sets import scaled_to
 from antrange.formats._table import Column, Table
-from antrange.formats._units import ABSOLUTE_DB, DECIBELS, DIPOLE_DBI, FIELDS, POWERS, unit_named
+from antrange.formats._units import ABSOLUTE_DB, DECIBELS, DIPOLE_DBI, FIELDS, HERTZ, POWERS, unit_named
 from antrange.pattern._pattern import Level
 from antrange.pattern._polarisation import PAIRS, opposite_hand
 
@@ -28,7 +28,7 @@ class Series:
 
 def _unit(table: Table, column: Column) -> str:
     stated = next((unit_named(table.meta[key]) for key in ("unit", "units") if key in table.meta), "")
-    own = "" if column.unit in ("deg", "rad") else column.unit
+    own = "" if column.unit in ("deg", "rad", *HERTZ) else column.unit
     return table.options.units.get(column.role) or table.options.units.get("level") or own or stated
 
 

@@ -51,6 +51,7 @@ FORMATS = {
     "feko": Format("_feko", "ffe"),
     "msi": Format("_msi", "msi|pln", ("Pattern",)),
     "satimo": Format("_satimo", "trx"),
+    "antex": Format("_antex", "atx", ("Pattern",)),
 }
 TABLES = {"csv": Format("_csv", "csv", _TABLES), "xlsx": Format("_csv", "xlsx", _TABLES, "write_xlsx")}
 
@@ -100,7 +101,7 @@ def recognise(file: File, options: ReadOptions) -> str:
 
 
 def open_files(paths: PathLike | Sequence[PathLike], options: ReadOptions) -> list[File]:
-    """The files at some paths. A folder stands for its Touchstone files, or for all its files if it has none."""
+    """The files at some paths. A folder stands for its Touchstone files, else its GNSS files, else all of them."""
     found: list[Path] = []
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
@@ -112,7 +113,8 @@ def open_files(paths: PathLike | Sequence[PathLike], options: ReadOptions) -> li
             raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
         if not inside:
             raise InputError(f"{path}: is a folder with no files in it")
-        found += [item for item in inside if _by_suffix(File(item).suffix, FORMATS) == "touchstone"] or inside
+        sweeps = [item for item in inside if _by_suffix(File(item).suffix, FORMATS) == "touchstone"]
+        found += sweeps or [item for item in inside if _gnss().recognise(File(item))] or inside
     if not 0 < len(found) <= MAX_FILES:
         raise InputError(f"from 1 to {MAX_FILES:,} files can be read as one, not {len(found):,}")
     return [File(path, options.encoding) for path in dict.fromkeys(found)]

@@ -13,6 +13,7 @@ from antrange.pattern._pattern import MAX_SAMPLES
 
 _BATCH = 20_000
 _LINE = re.compile(r"\s*+([^\n]+)")
+_TAIL = re.compile(r"\.\d*(?:[eE][-+]?\d*)?$")
 _FORTRAN = (
     (re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)"), "e"),
     # Three digits of exponent leave no room for the E.
@@ -40,18 +41,13 @@ def check_ending(text: str) -> None:
     """Refuse a text whose last number stops short of the form that those above it all have."""
     if text[-1:].isspace():
         return
-    forms = [
-        re.sub(r"\d", "0", re.split(r"[\s;]|,(?=[-+]|\d*\.)", line)[-1]) for line in text[-20_000:].split("\n")[-21:]
-    ]
-    *above, last = (re.sub(r"(?<=[eE])-", "+", form.lstrip("+-0")) for form in forms)
-    if (
-        len(above) == 20
-        and len(set(above)) == 1
-        and above[0].startswith(".00")
-        and last != above[0]
-        and above[0].startswith(last)
-    ):
-        raise InputError(f"line {text.count(chr(10)) + 1}: is cut short inside its last number")
+    tails = [_TAIL.search(line[-40:]) for line in text[-20_000:].split("\n")[-21:]]
+    *above, last = (tail[0] if tail else "" for tail in tails)
+    forms = {re.sub(r"\d", "0", tail.replace("-", "+")) for tail in above}
+    # Only a trailing zero or an exponent proves that the width is fixed.
+    fixed = len(above) == 20 and len(forms) == 1 and any(re.search(r"0$|[eE]", tail) for tail in above)
+    if fixed and 3 <= len(above[0]) > len(last) and re.search(r"^[-+\d\s.,;eE]+$", text[-20_000:].rpartition("\n")[2]):
+        raise Lines(text, len(text)).error("is cut short inside its last number; if it is whole, end it with a newline")
 
 
 class Lines:

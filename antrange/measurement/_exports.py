@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from antrange._core.errors import InputError, warn
+from antrange._core.errors import InputError, naming, warn
 from antrange._core.files import PathLike, check_writable, replacing
 from antrange.db._records import Run
 from antrange.formats._registry import check_output, write
@@ -49,6 +49,9 @@ def _portable(record: Any, path: PathLike) -> None:
 def _data(source: Source, theta: ArrayLike | None, phi: ArrayLike | None, frequency_hz: float | None, name: str) -> Any:
     """What to write: a pattern if the source can give one."""
     data, own_angles = source.data, theta is None and phi is None
+    if own_angles and isinstance(data, Model) and name == "touchstone":
+        with naming(source.label):
+            return data.network(frequency_hz)
     if own_angles and not isinstance(data, Model | Pattern | Scan):
         if not hasattr(data, "to_csv") and not hasattr(data, "nports"):
             raise InputError(f"{source.label}: holds {describe(data)}, which no format can hold")

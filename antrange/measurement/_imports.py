@@ -77,7 +77,14 @@ def _prepared(paths: Sequence[PathLike], options: ReadOptions) -> Draft | PathLi
         if len(paths) > 1:
             raise UnrelatedFiles("a portable file holds runs of its own")
         return paths[0]
-    return file_draft(paths, options)
+    draft = file_draft(paths, options)
+    if type(draft.items["data"]).__name__ != "DataFrame":
+        return draft
+    from antrange.formats.gnss._summary import review
+
+    with collect_notes() as notes:
+        review(draft.items["data"])
+    return dataclasses.replace(draft, notes=(*draft.notes, *notes))
 
 
 def _stored(draft: Draft | PathLike, store: "Store", antenna: str, tags: tuple[str, ...]) -> Run:
