@@ -10,6 +10,21 @@ from antrange.models._base import Model
 # Modules are imported on use: some bring in SciPy or numba.
 MODELS = {
     "dipole": ("_dipole", "Dipole"),
+    "monopole": ("_dipole", "Monopole"),
+    "isotropic": ("_ideal", "Isotropic"),
+    "cosine": ("_ideal", "Cosine"),
+    "circular-patch": ("_circular_patch", "CircularPatch"),
+    "rectangular-patch": ("_rectangular_patch", "RectangularPatch"),
+    "horn": ("_horn", "Horn"),
+    "waveguide": ("_waveguide", "Waveguide"),
+    "circular-aperture": ("_circular_aperture", "CircularAperture"),
+    "cylinder-slot": ("_cylinder_slot", "CylinderSlot"),
+    "slotted-cylinder": ("_slotted_cylinder", "SlottedCylinder"),
+    "parasitic-array": ("_parasitic_array", "ParasiticArray"),
+    "array": ("_array", "Array"),
+    "conical-array": ("_conical_array", "ConicalArray"),
+    "measured": ("_measured", "Measured"),
+    "ring-array": ("ring_array", "RingArray"),
     "fdtd": ("fdtd", "Fdtd"),
 }
 

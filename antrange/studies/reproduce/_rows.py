@@ -1,0 +1,38 @@
+"""A published figure beside the computed one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from antrange.report._document import Block
+
+
+@dataclass(frozen=True)
+class Row:
+    """`where` is the table or equation. `against` names the source of `published`, if that isn't the paper."""
+
+    where: str
+    quantity: str
+    published: float
+    computed: float
+    tolerance: float
+    unit: str = ""
+    reason: str = ""
+    against: str = "paper"
+
+    @property
+    def difference(self) -> float:
+        return self.computed - self.published
+
+    @property
+    def verdict(self) -> Literal["agrees", "differs"]:
+        return "agrees" if abs(self.difference) <= self.tolerance * (1 + 1e-9) else "differs"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One section of the report: a table of the rows, then the blocks."""
+
+    title: str
+    rows: Sequence[Row]
+    blocks: Sequence[Block] = ()
