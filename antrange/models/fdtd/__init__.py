@@ -1,0 +1,5 @@
+"""Bodies of revolution, solved by finite differences in the time domain one azimuthal order at a time."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,0 +1,9 @@
+from ._antennas import ChokeRing as ChokeRing
+from ._antennas import DielectricCavity as DielectricCavity
+from ._antennas import PatchOnPlate as PatchOnPlate
+from ._model import Fdtd as Fdtd
+from ._near import NearField as NearField
+from ._scatterers import ClutterShield as ClutterShield
+from ._scatterers import Scatterer as Scatterer
+from ._solids import Solid as Solid
+from ._sources import Source as Source

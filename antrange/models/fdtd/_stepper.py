@@ -1,0 +1,205 @@
+"""One order's fields on the grid, with the kernel's tables."""
+
+import math
+import os
+from concurrent.futures import Executor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from antrange._core.units import Array, Floats
+from antrange.models.fdtd._drive import Drive
+from antrange.models.fdtd._layout import E_PHI, E_RHO, E_Z, H_RHO, PML_RHO, PML_Z
+from antrange.models.fdtd._media import Media
+from antrange.models.fdtd._mesh import Axis, Mesh
+
+# ∫σ dz through the PML: a round trip leaves exp(-16).
+_PML_DEPTH = 8.0
+# The rows that a pass works on at once should fit the second-level cache.
+_CACHE_BYTES = 300_000
+# A strip of fewer cells is done before another thread could be woken.
+_STRIP_CELLS = 25_000
+
+
+def thread_count() -> int:
+    """How many threads a solve may use: NUMBA_NUM_THREADS, else one a core."""
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, int(limit)) if limit.isdecimal() else cores
+
+
+def _aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 16, dtype=np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + size].reshape(shape)
+
+
+def _largest_eigenvalue(volumes: Floats, links: Floats, extra: Floats | float = 0) -> float:
+    """A close upper bound for the Laplacian of a chain of cells (Collatz and Wielandt)."""
+    diagonal = (np.append(links, 0) + np.append(0, links)) / volumes + extra
+    vector = np.ones(len(volumes))
+    for _ in range(12):
+        ratio = diagonal + (np.append(links * vector[1:], 0) + np.append(0, links * vector[:-1])) / volumes / vector
+        vector = vector * ratio / ratio.max()
+    return float(ratio.max())
+
+
+def core_rows(mesh: Mesh, drive: Drive) -> int:
+    """How many rows at the axis a high order leaves out. Its field, as ρ^m, is nothing there, but m/ρ is huge."""
+    source_row = int(drive.places.max()) // (6 * mesh.shape[1])
+    return min(drive.order // 3, source_row // 4)
+
+
+def time_step(mesh: Mesh, order: int, core: int = 0) -> float:
+    """A stable step, in metres of light travel. Matter only slows waves, and in vacuum ρ and z separate."""
+    rho, first = mesh.rho, core + (order > 0)
+    turning = [(order / places) ** 2 for places in (rho.centres[core:], np.maximum(rho.lines[first:], 1e-30))]
+    links = (rho.lines / rho.duals)[core + 1 :], rho.centres / rho.cells
+    if first:
+        turning[1][0] += links[1][first - 1] / mesh.areas(False)[first]
+    radial = max(
+        _largest_eigenvalue(mesh.areas(True)[core:], links[0], turning[0]),
+        _largest_eigenvalue(mesh.areas(False)[first:], links[1][first:-1], turning[1]),
+    )
+    return 0.98 * 2 / math.sqrt(radial + _largest_eigenvalue(mesh.z.cells, 1 / mesh.z.duals[1:]))
+
+
+def _absorption(depth: Floats, thickness: float) -> tuple[Floats, Floats]:
+    """The PML's σ at depths into it, and its integral."""
+    share = np.clip(depth / thickness, 0, None)
+    return 4 * _PML_DEPTH / thickness * share**3, _PML_DEPTH * share**4
+
+
+def _filter(sigma: Floats, shift: float, step: float) -> list[Floats]:
+    """The decay and weight of 1/(1 + σ/(α + jω)), by backward differences."""
+    decay = 1 / (1 + (shift + sigma) * step)
+    return [decay, -sigma * step * decay]
+
+
+def _radial_table(rho: Axis, order: int, shift: float, step: float) -> Array:
+    """For H and then E in each row: 1/Δρ, the two shares of Fφ/ρ, m/ρ on and off the line, and three filters.
+
+    ρ itself is stretched too, by the integral of σ; without that the PML reflects and then grows.
+    """
+    start = rho.lines[-1 - PML_RHO]
+    (line_sigma, line_sum), (centre_sigma, centre_sum) = (
+        _absorption(places - start, rho.lines[-1] - start) for places in (rho.lines, rho.centres)
+    )
+    by_line, by_centre = np.append(0, 1 / rho.lines[1:]), 1 / rho.centres
+    outer = rho.cells / 2 / rho.duals
+    # On the axis, Ampère's law round the first half cell gives ∂Ez/∂t = 2 Hφ/ρ.
+    by_dual = np.append(2 * by_centre[0], 1 / rho.duals[1:])
+    turning = [order * by_line, order * by_centre]
+    stretched = _filter(line_sum * by_line, shift, step) + _filter(centre_sum * by_centre, shift, step)
+    magnetic = step * np.array([1 / rho.cells, by_centre / 2, by_centre / 2, *turning])
+    electric = step * np.array([by_dual, (1 - outer) * by_line, outer * by_line, *turning])
+    table = [
+        [*magnetic, *_filter(centre_sigma, shift, step), *stretched],
+        [*electric, *_filter(line_sigma, shift, step), *stretched],
+    ]
+    return np.ascontiguousarray(np.transpose(table, (2, 0, 1))[:-1], dtype=np.float32)
+
+
+def _axial_table(z: Axis, floor: int, shift: float, step: float) -> Array:
+    """For H and then E: 1/Δz and the filter along a row."""
+    table = _aligned(2, 3, len(z.lines))
+    top = z.lines[1 - PML_Z - 1]
+    for half, part in zip((True, False), table, strict=True):
+        sigma = _absorption(z.places(half) - top, z.lines[-1] - top)[0]
+        if floor:
+            start = z.lines[floor - 1]
+            sigma += _absorption(start - z.places(half), start - z.lines[0])[0]
+        part[:] = [step / z.widths(half), *_filter(sigma, shift, step)]
+    # These differences would reach past the ends of the row.
+    table[0, 0, -1] = table[1, 0, 0] = 0
+    return table
+
+
+class Stepper:
+    """Steps one drive's fields. Losses are those of `wavenumber`, and `shift` is the PML's α."""
+
+    def __init__(self, mesh: Mesh, media: Media, drive: Drive, wavenumber: float, shift: float) -> None:
+        from antrange.models.fdtd._kernel import advance
+
+        self._kernel = advance
+        rows, nz = mesh.shape
+        self._core = core = core_rows(mesh, drive)
+        self.step = step = time_step(mesh, drive.order, core)
+
+        # Rows that are alike share one table, which then stays in the cache.
+        kinds: dict[bytes, int] = {}
+        keys = (media.constants[i].tobytes() + media.metal[i].tobytes() if i > core else b"" for i in range(rows))
+        kind = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
+        examples = np.unique(kind, return_index=True)[1]
+        examples[0] = core
+        constants = media.constants[examples]
+        loss = -constants.imag * wavenumber * step / 2
+        tables = _aligned(len(examples), 2, 6, nz)
+        gain, keep = tables[:, 0], tables[:, 1]
+        gain[:] = 1 / (constants.real + loss)
+        keep[:] = (constants.real - loss) / (constants.real + loss)
+        gain[:, :H_RHO][media.metal[examples]] = 0
+        gain[:, [E_RHO, E_PHI], 0] = gain[:, :H_RHO, -1] = gain[0, E_PHI] = 0
+        if drive.order:
+            gain[0, E_Z] = 0
+        general = (keep != 1).any(axis=(1, 2)) | (gain[:, H_RHO:] != 1).any(axis=(1, 2))
+
+        i, component, k = np.unravel_index(drive.places, (rows, 6, nz))
+        turn = 2 * i + (component < H_RHO)
+        by_turn = np.argsort(turn, kind="stable")
+        starts = np.searchsorted(turn[by_turn], 2 * np.arange(rows)[:, None] + np.arange(3))
+        amounts = -step * drive.density * gain[kind[i], component, k]
+        # The fields are kept of order 1 at the source, whatever the units; `scale` gives the true ones.
+        self.scale = float(np.abs(amounts).max())
+
+        self._fields = _aligned(rows + 1, 6, nz)
+        self.fields = self._fields[1:]
+        # A faint unevenness from the start keeps the pulse's fringe clear of subnormal numbers, which are slow.
+        self.fields[core:-1, H_RHO:] = 1e-22 * np.sin(np.arange(3.0 * nz) ** 2).reshape(3, nz)
+        floor = PML_Z if mesh.ground_z is None else 0
+        self._tables: tuple[Any, ...] = (
+            tables,
+            np.column_stack([kind, general[kind], starts]).astype(np.int64),
+            _radial_table(mesh.rho, drive.order, shift, step),
+            _axial_table(mesh.z, floor, shift, step),
+            _aligned(PML_RHO, 2, 4, nz),
+            _aligned(rows, 2, 4, PML_Z),
+            floor,
+            drive.places[by_turn].astype(np.int64) + 6 * nz,
+            (amounts[by_turn] / (self.scale or 1)).astype(np.float32),
+        )
+        self._pass = int(np.clip(_CACHE_BYTES // (24 * nz), 8, 32))
+
+    def advance(self, signal: Array, pool: Executor | None = None, threads: int = 1) -> None:
+        """Take a step for each row of `signal`, the source's strength at the times of H's and of E's update.
+
+        With threads, each takes a strip of rows that narrows with every step, and then the seams are filled
+        in. They meet only twice for all the steps, and wait asleep, so a busy machine costs nothing extra.
+        """
+        signal = np.ascontiguousarray(signal, dtype=np.float32)
+        first, last = self._core, len(self.fields) - 1
+        count = min(threads, self.fields[:, 0].size // _STRIP_CELLS, (last - first) // (2 * len(signal) + 2))
+        if pool is None or count < 2:
+            self._sweep(signal, first, 0, last, 0)
+            return
+        edges = [first + (last - first) * n // count for n in range(count + 1)]
+        strips = [(a, int(a > first), b, -int(b < last)) for a, b in pairwise(edges)]
+        for own, *others in (strips, [(edge, -1, edge, 1) for edge in edges[1:-1]]):
+            futures = [pool.submit(self._sweep, signal, *sides) for sides in others]
+            self._sweep(signal, *own)
+            for future in futures:
+                future.result()
+
+    def _sweep(self, signal: Array, first: int, first_moves: int, last: int, last_moves: int) -> None:
+        for done in range(0, len(signal), self._pass):
+            sides = (
+                first + first_moves * done,
+                first_moves,
+                int(first_moves > 0),
+                last + last_moves * done,
+                last_moves,
+            )
+            self._kernel(self._fields, *self._tables, signal[done : done + self._pass], sides)
