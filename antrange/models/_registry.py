@@ -26,6 +26,11 @@ MODELS = {
     "measured": ("_measured", "Measured"),
     "ring-array": ("ring_array", "RingArray"),
     "fdtd": ("fdtd", "Fdtd"),
+    "patch-on-plate": ("fdtd", "PatchOnPlate"),
+    "choke-ring": ("fdtd", "ChokeRing"),
+    "dielectric-cavity": ("fdtd", "DielectricCavity"),
+    "scatterer": ("fdtd", "Scatterer"),
+    "clutter-shield": ("fdtd", "ClutterShield"),
 }
 
 
