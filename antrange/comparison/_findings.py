@@ -66,7 +66,9 @@ def level(pair: Pair, theory: Pattern, result: Residual, found: Mapping[str, Any
     if abs(difference) < 0.05:
         return
     text = f"The measured level is {abs(difference):.2f} dB {'above' if difference > 0 else 'below'} the theory's"
-    if not pair.settings.align:
+    if pair.free_level and not pair.settings.align:
+        text += ", which was removed"
+    elif not pair.settings.align:
         shape = np.sqrt(mean((result.db - result.level_db) ** 2, result.weight))
         text += f", which is kept in the residual; without it the residual is {shape:.2f} dB rms"
     if theory.level == "directivity" and pair.measured.level != "directivity" and difference < 0:

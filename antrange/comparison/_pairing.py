@@ -30,6 +30,7 @@ class Pair:
     weight: Floats
     settings: Settings
     plane_assumed: bool = False
+    free_level: bool = False
 
     def theory_here(self) -> Pattern:
         """The theory in the measured directions."""

@@ -92,7 +92,7 @@ def residual(pair: Pair, theory: Pattern, top_db: Floats | None = None, *, free:
             # Each side is floored on its own scale, so that the floor can't swallow an error of level.
             difference = np.where(live, floored(ours - level, theirs, floor, pair.unreliable) + level, np.nan)
     level = np.broadcast_to(np.where(np.isfinite(level), level, 0), peak.shape)
-    offset = level * (free or pair.is_relative) + 0.0
+    offset = level * (free or pair.free_level or pair.is_relative) + 0.0
     return Residual(difference - offset, pair.weight * ~np.isnan(difference), known, level, offset, peak)
 
 

@@ -159,12 +159,17 @@ def _sinusoid(position: Floats, values: Floats, weight: Floats) -> tuple[float, 
     unit, root = (position - position.min()) / span, np.sqrt(weight)
     trend = np.linalg.qr(np.polynomial.legendre.legvander(2 * unit - 1, 4) * root[:, None])[0]
     rest = values * root - trend @ (trend.T @ (values * root))
-    cycles = np.arange(4, min(0.4 / max(float(np.median(np.diff(np.sort(unit)))), 1e-9), 0.4 * len(unit), 250), 0.25)
+    cycles = np.arange(4, min(0.4 / max(float(np.median(np.diff(np.sort(unit)))), 1e-9), 0.4 * len(unit), 200), 0.2)
     if not len(cycles) or not rest.any():
         return 0.0, np.inf, 0.0
-    amplitude = 2 * np.abs(np.exp(-2j * np.pi * cycles[:, None] * unit) @ (rest * root)) / weight.sum()
-    best = int(np.argmax(amplitude))
-    share = amplitude[best] ** 2 / 2 * weight.sum() / (rest @ rest)
+    turns = 2 * np.pi * cycles[:, None] * unit
+    waves = np.stack([np.cos(turns), np.sin(turns)], axis=1) * root
+    waves -= waves @ trend @ trend.T
+    # The ridge keeps a wave that the samples hardly see from being given a huge amplitude.
+    normal, pull = waves @ waves.swapaxes(1, 2) + 1e-2 * weight.sum() * np.eye(2), waves @ rest
+    parts = np.linalg.solve(normal, pull[..., None])[..., 0]
+    best, amplitude = int(np.argmax((parts * pull).sum(axis=1))), np.hypot(*parts.T)
+    share = parts[best] @ pull[best] / (rest @ rest)
     # White noise reaches 2 ln(trials) / samples by chance.
     real = share > max(0.25, 26 / len(unit)) and amplitude[best] > 0.03
     return (float(share), span / cycles[best], float(amplitude[best])) if real else (0.0, np.inf, 0.0)
@@ -181,7 +186,7 @@ def _ripple_in_angle(pair: Pair, theory: Pattern) -> Iterator[str]:
     if not cut.is_cut:
         cut = cut.cut(phi_deg=float(cut.phi_deg[peak_index(cut)[1]]))
     used = np.flatnonzero((cut.layers["weight"].ravel() > 0.99) & ~np.isnan(cut.layers["residual"].ravel()))
-    used = used[:: max(1, len(used) // 1000)]
+    used = used[:: max(1, len(used) // 500)]
     if len(used) == 0:
         return
     angle, values = cut.angle_deg[used], cut.layers["residual"].ravel()[used]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from antrange._core.plain import plain
+from antrange._core.spec import Spec
 from antrange._core.units import Array, Floats, steps
 from antrange.models._base import Model
 from antrange.pattern._frames import own_directions
@@ -14,8 +14,8 @@ from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import turn
 from antrange.pattern._resample import twisted
 
-# Models that take seconds, not milliseconds, for each new set of keys.
-_COSTLY = ("fdtd", "ring-array")
+# Where the models live that step a field through time for each new set of keys.
+_COSTLY = "antrange.models.fdtd."
 # Without their phase, these are the same at every φ of a circularly polarised body of revolution.
 _ROUND = ("total", "rhcp", "lhcp", "dominant", "opposite")
 
@@ -45,10 +45,9 @@ def rotation_matrix(turn_deg: tuple[float, ...]) -> Floats:
 
 def is_costly(spec: Any) -> bool:
     """Whether a model, or one nested in it, is too slow to be computed hundreds of times."""
-    keys = plain(spec)
-    if isinstance(keys, dict):
-        return keys.get("model") in _COSTLY or any(map(is_costly, keys.values()))
-    return isinstance(keys, list) and any(is_costly(item) for item in keys if isinstance(item, dict))
+    if isinstance(spec, Spec):
+        return type(spec).__module__.startswith(_COSTLY) or any(is_costly(value) for _, value in spec)
+    return isinstance(spec, tuple | list) and any(map(is_costly, spec))
 
 
 def at_indices(pattern: Pattern, chosen: Any) -> Pattern:
@@ -134,6 +133,8 @@ class Theory:
             frequencies = [source.frequency_hz] if self.model_hz is None else self.model_hz
             parts = [np.broadcast_arrays(*source.field(own_theta, own_phi, f), twist)[:2] for f in frequencies]
             fields = dict(zip(("theta", "phi"), np.array(parts, dtype=complex).swapaxes(0, 1), strict=True))
+            if source._only_component is not None:
+                fields = {source._only_component: np.hypot(np.abs(fields["theta"]), np.abs(fields["phi"]))}
         elif self.revolved:
             fields = _magnitudes(source).sample(own_theta, source.phi_deg[0])
         else:
@@ -157,7 +158,7 @@ class Theory:
         stride = 1 if self.is_cut or self.averaged else 3
         coarse = self.on(theta[::stride], phi[::stride])
         row, column = peak_index(coarse, component)
-        near = steps(-3, 3, 0.25)
+        near = steps(-3, 3, 0.25) * np.diff(theta if len(theta) > 1 else phi).min(initial=1)
         best = coarse.theta_deg[row] + near * (len(theta) > 1), coarse.phi_deg[column] + near * (len(phi) > 1)
         return float(np.nanmax(self.on(np.unique(best[0]), np.unique(best[1])).db(component)))
 

@@ -66,6 +66,11 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    @property
+    def is_parallel(self) -> bool:
+        """Whether tasks are being run side by side."""
+        return self._executor is not None
+
     def map(self, function: Callable[[Any], T], tasks: Sequence[Any]) -> Iterator[tuple[int, Trial[T]]]:
         """Each task's index and result, as they finish."""
         waiting = dict(enumerate(tasks))
