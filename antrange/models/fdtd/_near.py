@@ -42,7 +42,7 @@ def near_field(body: Body, frequency_hz: float, phi_deg: float) -> tuple[NearFie
         far, _, lost = powers(problem, box, orders, team)[:, 0]
         for responses in orders:
             order = responses[0].drive.order
-            fields = combined(responses, lambda run: Run(problem, run.drive, team).harmonics(places, run.samples))
+            fields = combined(responses, lambda run: Run(problem, run.drive, team).harmonics(places, run.transform))
             fields = fields.reshape(2, *shape)
             # The grid has no use for Eφ and Hρ on the axis, where only order 1 has them.
             fields[:, 0, E_PHI], fields[:, 0, H_RHO] = (

@@ -21,6 +21,7 @@ from antrange.models.fdtd._stepper import Stepper
 TOLERANCE = 1e-4
 MAX_PERIODS = 3000
 _GROWTH = 1.3
+_TAPS, _WITNESSES = 96, 400
 # Cell updates between two looks at Ctrl-C.
 _BURST = 2e8
 
@@ -41,7 +42,7 @@ class Response:
     drive: Drive
     on_box: Complexes
     series: Complexes
-    samples: int
+    transform: Complexes
     periods: float
     updates: int
     change: float
@@ -74,7 +75,7 @@ class Run:
         crossing = math.hypot(
             2 * problem.mesh.rho.lines[side], problem.mesh.z.lines[top] - problem.mesh.z.lines[bottom]
         )
-        self._flat = math.ceil((len(pulse) + crossing / step) / self._stride)
+        self._driven = math.ceil((len(pulse) + crossing / step) / self._stride)
         self._per_period = 2 * np.pi / low / step / self._stride
 
     def _is_electric(self, places: Ints) -> Array:
@@ -93,15 +94,9 @@ class Run:
                 self._stepper.advance(signal[done : done + burst], crew.pool, crew.threads)
             yield fields.take(places)
 
-    def _weights(self, samples: int) -> Complexes:
-        """The Fourier transform of a record, as (frequency, sample).
-
-        The record fades out smoothly once the pulse has passed. A resonance at another frequency may then ring
-        on without leaking in, which is what makes a short run enough.
-        """
-        fade = np.cumsum(np.kaiser(samples - self._flat + 1, 8))
-        window = np.append(np.ones(self._flat), 1 - fade[:-1] / fade[-1])
-        times = self._stepper.step * self._stride * np.arange(1, samples + 1)
+    def _transform(self, window: Complexes) -> Complexes:
+        """The weights (frequency, sample) that turn a record into the response to a unit current."""
+        times = self._stepper.step * self._stride * np.arange(1, window.shape[1] + 1)
         scale = self._stride * self._stepper.scale / self._spectrum[:, None]
         return np.asarray(window * np.exp(-1j * np.outer(self._problem.wavenumbers, times)) * scale)
 
@@ -111,25 +106,35 @@ class Run:
         fields[:, ~self._is_electric(places)] *= ahead
         return fields
 
+    def _witnesses(self) -> Ints:
+        """Places spread through the body, where a resonance shows that hardly reaches the box."""
+        (side, _, top), (rows, nz) = self._problem.mesh.box, self._problem.mesh.shape
+        bottom = self._problem.mesh.box[1] if self._problem.mesh.ground_z is None else 0
+        spread = np.arange(1, _WITNESSES + 1)[:, None] * np.sqrt([2, 3, 5]) % 1
+        index = (spread * [side, 6, top - bottom] + [0, 0, bottom]).astype(np.intp)
+        return np.asarray(np.ravel_multi_index(tuple(index.T), (rows, 6, nz)))
+
     def settle(self, box: Box, floor: Floats, advance: Advance) -> Response:
         """Step until the far field stops changing, against its own strength or `floor`, whichever is greater."""
         wavenumbers, drive = self._problem.wavenumbers, self._drive
         terms = terms_needed(box, wavenumbers.max())
         transforms = [Transform(box, drive.order, wavenumber, terms) for wavenumber in wavenumbers]
-        stream, record = self._samples(box.places), []
+        stream = self._samples(np.append(box.places, self._witnesses()))
+        record: list[Array] = []
         weight = np.linalg.norm(drive.weights, axis=1)
         before, changes, tail, shown = None, [1.0], 3.0, 0.0
         while True:
-            samples = self._flat + math.ceil(tail * self._per_period)
+            samples = self._driven + math.ceil(tail * self._per_period)
             while len(record) < samples:
                 record.append(next(stream))
                 if before is None:
                     advance(0.25 / samples)
-            history, weights = np.array(record, dtype=float), self._weights(samples)
+            history = np.array(record, dtype=float)
+            window = closing_window(history, self._driven, wavenumbers * self._stepper.step * self._stride)
+            weights, history = self._transform(window), history[:, : len(box.places)]
             on_box = self._in_step(weights.real @ history + 1j * (weights.imag @ history), box.places)
             # Only the stepper's faint seed reaches the box from a source that metal encloses.
-            silent = np.abs(history).max() < 1e-16
-            on_box *= not silent
+            on_box *= np.abs(history).max() > 1e-16
             series = np.array([transform(fields) for transform, fields in zip(transforms, on_box, strict=True)])
             if before is not None:
                 size = np.maximum(np.linalg.norm(series, axis=(1, 2)) * weight, floor)
@@ -137,20 +142,39 @@ class Run:
                 done = float(np.clip(math.log(changes[-1] + 1e-30) / math.log(TOLERANCE), shown, 1))
                 advance(0.75 * (done - shown))
                 shown = done
-            periods = samples / self._per_period
             if (changes[-1] < TOLERANCE and changes[-2] < 10 * TOLERANCE) or tail > MAX_PERIODS:
                 updates = samples * self._stride * math.prod(self._problem.mesh.shape)
-                return Response(drive, on_box, series, samples, periods, updates, changes[-1])
+                return Response(drive, on_box, series, weights, samples / self._per_period, updates, changes[-1])
             before, tail = series, max(tail * _GROWTH, tail + 2)
 
-    def harmonics(self, places: Ints, samples: int) -> Complexes:
-        """The fields (frequency, place) of a record whose length `settle` has found."""
-        weights = self._weights(samples)
+    def harmonics(self, places: Ints, weights: Complexes) -> Complexes:
+        """The fields (frequency, place) anywhere, by the transform that `settle` has found for the same drive."""
         fields = np.zeros((len(weights), len(places)), dtype=complex)
         stream = self._samples(places)
-        for start in range(0, samples, 8):
-            part = weights[:, start : start + 8].astype(np.complex64)
-            block = np.array(list(islice(stream, part.shape[1])))
+        for start in range(0, weights.shape[1], 4):
+            part = weights[:, start : start + 4]
+            block = np.array(list(islice(stream, part.shape[1])), dtype=float)
             fields.real += part.real @ block
             fields.imag += part.imag @ block
         return self._in_step(fields, places)
+
+
+def closing_window(record: Floats, driven: int, turns: Floats) -> Complexes:
+    """Weights (frequency, sample) with which a record's Fourier sum is that of the same record run on for ever.
+
+    After its first `driven` samples the record (sample, place) is a few decaying resonances, the same at every
+    place. For each frequency, `turns` radians a sample, a filter is fitted that passes it and cancels them
+    (Capon's method); the same filter, over the last partial sums, cancels what the resonances have still to add.
+    So a body of high Q need not ring down.
+    """
+    ringing = record[max(driven, len(record) - 3 * _TAPS) :]
+    taps = min(_TAPS, 2 * len(ringing) // 3)
+    products = (ringing @ ringing.T)[::-1, ::-1]
+    covariance = sum(products[lag : lag + taps, lag : lag + taps] for lag in range(len(ringing) - taps + 1))
+    # The load stands for rounding in the fields; with nothing left ringing it leaves a plain average.
+    load = 1e-15 * np.trace(covariance) + 1e-18 * np.abs(record).max() ** 2 + 1e-200
+    passed = np.exp(-1j * np.outer(np.arange(taps), turns))
+    shares = np.linalg.solve(covariance / load + np.eye(taps), passed.conj()) * passed
+    window = np.ones((len(turns), len(record)), dtype=complex)
+    window[:, -taps:] = np.cumsum(shares / shares.sum(axis=0), axis=0)[::-1].T
+    return window

@@ -142,7 +142,7 @@ def _lost(problem: Problem, responses: Sequence[Response], team: Crew) -> Floats
     weights = round_axis(responses[0].drive.order)[:, sine.astype(int)] * conductance
     lost = np.zeros(len(problem.wavenumbers))
     for share in np.array_split(np.arange(len(places)), 1 + int(80 * len(lost) * len(places) / _LOSS_BYTES)):
-        fields = combined(responses, lambda r, at=places[share]: Run(problem, r.drive, team).harmonics(at, r.samples))  # type: ignore[misc]
+        fields = combined(responses, lambda r, at=places[share]: Run(problem, r.drive, team).harmonics(at, r.transform))  # type: ignore[misc]
         lost += (np.abs(fields) ** 2 * weights[:, share]).sum(axis=(1, 2))
     return lost
 
