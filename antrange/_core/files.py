@@ -98,3 +98,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
         raise InputError(f"{path}: can't be written: {error.strerror or error}") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def make_folder(path: PathLike) -> Path:
+    """A folder for output, made if it isn't there."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: can't be made as a folder: {error.strerror or error}") from None
+    return Path(path)

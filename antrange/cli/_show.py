@@ -13,7 +13,15 @@ def register(app: typer.Typer) -> None:
 
 
 @with_reading
-def show(name: Annotated[str, source()], reading: Reading = None, db: Db = None, as_json: Json = False) -> None:
+def show(
+    name: Annotated[str, source()],
+    phase_centre: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Also fit the phase centre, within this angle of the peak.")
+    ] = None,
+    reading: Reading = None,
+    db: Db = None,
+    as_json: Json = False,
+) -> None:
     """Print a pattern's metrics, or a summary of any other source.
 
     Of many frequencies, the middle one is shown unless --frequency picks another.
@@ -25,4 +33,4 @@ def show(name: Annotated[str, source()], reading: Reading = None, db: Db = None,
     """
     from antrange.measurement._summary import summarise
 
-    emit(as_json, summarise(name, db=db, **keywords(reading)))
+    emit(as_json, summarise(name, db=db, phase_cone_deg=phase_centre, **keywords(reading)))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from antrange._core.errors import InputError, naming, warn
 from antrange._core.plain import plain
 from antrange.db._records import Draft, Run
-from antrange.measurement._specs import read_spec
+from antrange.measurement._specs import build_model, read_spec
 from antrange.models._base import Model
 from antrange.models._registry import from_spec
 from antrange.pattern._pattern import Pattern
@@ -72,7 +72,7 @@ def describe(data: object) -> str:
 
 def model_key(model: Model) -> str:
     """Equal for models that give the same numbers."""
-    text = json.dumps([plain(model), model.solver_version], sort_keys=True)
+    text = json.dumps([plain(model), model.solver_version])
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -105,11 +105,11 @@ def resolve(source: SourceLike, db: "Database" = None, options: "ReadOptions | N
     if isinstance(source, Run):
         return _from_run(source)
     if isinstance(source, Mapping):
-        source = from_spec(source)
+        source = build_model(source, db=db)
     if isinstance(source, Model):
         return _from_model(source, source.name or source.model)
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
-        return _from_model(read_spec(source), Path(source).name)
+        return _from_model(read_spec(source, db=db), Path(source).name)
     if isinstance(source, str | os.PathLike | list | tuple):
         from antrange.measurement._imports import file_draft
 
@@ -141,4 +141,5 @@ def load(source: SourceLike, *, db: "Database" = None, **options: Any) -> Any:
 
 def load_pattern(source: SourceLike, *, db: "Database" = None, **options: Any) -> Pattern:
     """As `load`, but always a Pattern: a model is computed, and a raw scan is laid out on its grid."""
-    return resolve(source, db, read_options(options)).pattern(frequency_hz=options.get("frequency_hz"))
+    reading = read_options(options)
+    return resolve(source, db, reading).pattern(frequency_hz=reading.frequency_hz if reading else None)

@@ -65,19 +65,40 @@ def _figures(source: Source, frequency_hz: float | None) -> dict[str, Any]:
     if hasattr(data, "nports"):
         with naming(source.label):
             return _network(data, frequency_hz)
+    if "snr_dbhz" in data:
+        from antrange.formats.gnss._summary import summarise as summarise_recording
+
+        return summarise_recording(data)
     return {"rows": len(data), "columns": list(data.columns)}
 
 
-def summarise(source: SourceLike, *, db: "Database" = None, **options: Any) -> dict[str, Any]:
-    """What `antrange show` prints: a pattern's metrics, and for a run its own results and notes too."""
+def _centre(source: Source, frequency_hz: float | None, cone_deg: float | None) -> dict[str, Any]:
+    if cone_deg is None:
+        return {}
+    from antrange.pattern._phase import phase_centre
+
+    with naming(source.label):
+        found = phase_centre(source.pattern(frequency_hz=frequency_hz), cone_deg=cone_deg)
+    left = {f"phase_{name}": getattr(found, name) for name in ("rms_deg", "max_deg", "rms_mm", "max_mm")}
+    return {"phase_centre_m": found.position_m, "phase_centre_unseen_along": found.unseen, **left}
+
+
+def summarise(
+    source: SourceLike, *, db: "Database" = None, phase_cone_deg: float | None = None, **options: Any
+) -> dict[str, Any]:
+    """What `antrange show` prints: a pattern's metrics, and for a run its own results and notes too.
+
+    With `phase_cone_deg`, the phase centre is fitted within that angle of the peak.
+    """
     reading = read_options(options)
     found = resolve(source, db, reading)
     run = found.record
     frequency_hz = reading.frequency_hz if reading else None
+    centre = _centre(found, frequency_hz, phase_cone_deg)
     if not isinstance(run, Run):
-        return _figures(found, frequency_hz)
+        return _figures(found, frequency_hz) | centre
     about = {"run": run.id, "kind": run.kind, "method": run.method, "status": run.status, "antenna": run.antenna}
     # The data of these is a residual, whose beamwidth would mean nothing.
     figures = {} if run.kind in ("comparison", "fit") else _figures(found, frequency_hz)
     own = {key: value for key, value in run.summary.items() if key not in figures}
-    return about | figures | own | {"notes": run.notes}
+    return about | figures | centre | own | {"notes": run.notes}

@@ -6,4 +6,7 @@ from ._metrics import metrics as metrics
 from ._metrics import nulls as nulls
 from ._metrics import sidelobes as sidelobes
 from ._pattern import Pattern as Pattern
+from ._phase import PhaseCentre as PhaseCentre
+from ._phase import phase_centre as phase_centre
+from ._phase import unwrap_phase as unwrap_phase
 from ._scan import Scan as Scan

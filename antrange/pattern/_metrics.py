@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, warn
 from antrange._core.units import Bools, Floats, from_db, hertz, to_db, wrap_deg
 from antrange.pattern._axis import gaps, merge_circle
 from antrange.pattern._pattern import Pattern
@@ -51,6 +51,7 @@ class _Line:
     hole_after: Bools
     peak: int
     given_deg: Floats
+    in_plane: bool
 
 
 def single(pattern: Pattern, frequency_hz: float | None) -> Pattern:
@@ -94,7 +95,8 @@ def _line(pattern: Pattern, frequency_hz: float | None, polarisation: str | None
     with np.errstate(invalid="ignore"):
         relative = level[chosen] - level[top]
     turns = 360 * (unrolled // len(angle))
-    return _Line(angle[at] + turns, relative[at], gaps(angle)[at], len(angle), cut.angle_deg[chosen][at])
+    given = cut.angle_deg[chosen][at]
+    return _Line(angle[at] + turns, relative[at], gaps(angle)[at], len(angle), given, cut.shape[2] == 1)
 
 
 def _edge(line: _Line, down_db: float, way: int) -> float | None:
@@ -113,6 +115,12 @@ def _edge(line: _Line, down_db: float, way: int) -> float | None:
 
 def _width(line: _Line, down_db: float) -> float | None:
     low, high = _edge(line, down_db, -1), _edge(line, down_db, 1)
+    pole = float(line.angle_deg[line.peak])
+    ends = line.hole_after[line.peak - 1 : line.peak + 1]
+    if line.in_plane and pole % 180 == 0 and ends.any() and (edge := high if low is None else low) is not None:
+        # Horns and bodies of revolution are often stored from the axis outwards only.
+        warn("the cut starts at its peak, on the pole, so the beamwidth takes the other side as a mirror image")
+        return 2 * abs(edge - pole)
     return None if low is None or high is None else high - low
 
 

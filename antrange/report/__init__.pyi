@@ -1,1 +1,17 @@
-
+from ._calibration import plot_gate as plot_gate
+from ._calibration import plot_trace as plot_trace
+from ._comparison import plot_residual as plot_residual
+from ._cuts import plot_axial_ratio as plot_axial_ratio
+from ._cuts import plot_cut as plot_cut
+from ._cuts import plot_gain_frequency as plot_gain_frequency
+from ._cuts import plot_phase as plot_phase
+from ._gnss import plot_sky as plot_sky
+from ._gnss import plot_sky_gain as plot_sky_gain
+from ._gnss import plot_snr as plot_snr
+from ._history import plot_history as plot_history
+from ._maps import plot_3d as plot_3d
+from ._maps import plot_contours as plot_contours
+from ._networks import plot_s_parameter as plot_s_parameter
+from ._networks import plot_smith as plot_smith
+from ._parameters import plot_fit as plot_fit
+from ._parameters import plot_sweep as plot_sweep

@@ -64,7 +64,8 @@ def cell(value: Any, digits: int | None = None) -> str:
         return ", ".join(shown) + (f", … ({len(value)} in all)" if len(value) > 12 else "")
     if isinstance(value, dict):
         return "(" + ", ".join(f"{key} {cell(item, digits)}" for key, item in value.items()) + ")"
-    return str(value)
+    # An embedded pattern is a very long word.
+    return f"{value[:20]}… ({len(value):,} characters)" if len(value) > 300 and " " not in value else str(value)
 
 
 def with_sigma(value: float, sigma: float | None) -> str:

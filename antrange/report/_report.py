@@ -15,7 +15,7 @@ from antrange.models._base import Model
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._scan import Scan
 from antrange.report._calibration import calibration_sections, gain_table_blocks
-from antrange.report._cells import settings_text, summary_table, with_sigma
+from antrange.report._cells import settings_text, with_sigma
 from antrange.report._comparison import comparison_sections
 from antrange.report._document import Block, Document, Section, Table, Text
 from antrange.report._parameters import fit_section, sweep_blocks
@@ -34,7 +34,11 @@ def _data_sections(source: Source, frequency_hz: float | None) -> list[Section]:
     if _is(data, "Network"):
         return [Section("S-parameters", list(network_blocks({source.label: data})))]
     if _is(data, "DataFrame"):
-        return [] if "snr_dbhz" in data else [Section("Results", list(gain_table_blocks(data)))]
+        if "snr_dbhz" not in data:
+            return [Section("Results", list(gain_table_blocks(data)))]
+        from antrange.report._gnss import recording_section
+
+        return [recording_section(data)]
     try:
         pattern = source.pattern(frequency_hz=frequency_hz if isinstance(data, Model) else None)
     except InputError as error:
@@ -42,23 +46,20 @@ def _data_sections(source: Source, frequency_hz: float | None) -> list[Section]:
             raise
         return [Section("Readings", [Text(f"{len(data):,} points. {error}")])]
     sections = pattern_sections({source.antenna or source.label: pattern}, frequency_hz)
-    if isinstance(data, Model) and type(data).__module__.startswith("antrange.models.fdtd"):
-        from antrange.report._fdtd import sections as solver_sections
+    if isinstance(data, Model):
+        from antrange.report import _fdtd, _models
 
-        sections += solver_sections(data)
+        sections += _fdtd.sections(data) if type(data).__module__.startswith("antrange.models.fdtd") else []
+        sections += _models.sections(data)
     return sections
 
 
 def _sky_sections(lineage: list[Run]) -> list[Section]:
-    """Those of the last GNSS step behind a result."""
-    for run in reversed(lineage):
-        table = (
-            run.kind == "import" and run is lineage[-1] and _is(data := run.load(), "DataFrame") and "snr_dbhz" in data
-        )
-        if table or run.kind == "gnss" or run.method in ("snr", "snr-error"):
-            from antrange.report._gnss import sections
+    """Those of the last calibration by satellites behind a result."""
+    if steps := [run for run in lineage if run.kind == "calibration" and run.method in ("snr", "snr-error")]:
+        from antrange.report._gnss import sections
 
-            return sections(run)
+        return sections(steps[-1])
     return []
 
 
@@ -187,16 +188,17 @@ def write_report(
         raise InputError("a report needs at least one source")
     store = open_store(db, *given)
     given = [store.get(int(source)) if is_run_number(source) else source for source in given]
-    frequency_hz = options.get("frequency_hz")
+    reading = read_options(options)
+    frequency_hz = reading.frequency_hz if reading else None
     if len(given) == 1 and isinstance(given[0], Run):
         document = run_document(given[0], frequency_hz)
     else:
-        resolved = [resolve(source, store, read_options(options)) for source in given]
+        resolved = [resolve(source, store, reading) for source in given]
         document = _together(resolved, frequency_hz) if len(given) > 1 else _unstored(resolved[0], frequency_hz)
     return write_document(replace(document, title=title or document.title), path)
 
 
 def _unstored(source: Source, frequency_hz: float | None) -> Document:
-    sections = _data_sections(source, frequency_hz) or [Section("Recording", [summary_table(source.record.summary)])]
+    sections = _data_sections(source, frequency_hz)
     findings = _reservations([source.record])
     return Document(source.label, [*sections, _provenance([source.record])], _subtitle(), findings=findings)

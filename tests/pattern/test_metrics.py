@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import sici
 
-from antrange import InputError, Pattern, metrics
+from antrange import AntrangeWarning, InputError, Pattern, metrics
 from antrange.pattern import beamwidth, nulls, sidelobes
 from tests.pattern.currents import LAYOUTS, current, span
 
@@ -79,8 +79,14 @@ def test_a_grids_beamwidth_is_taken_through_the_pole(layout):
 
 def test_beamwidth_is_absent_where_the_cut_does_not_show_both_edges():
     assert beamwidth(current([0, 0, 1], 90, span(0, 359, 1))) is None
-    assert beamwidth(current([1, 0, 0], span(0, 180, 1), 0)) is None
+    assert beamwidth(current([1, 0, 0], span(-20, 120, 1), 0)) is None
+    assert beamwidth(current([0, 1, 0], 90, span(0, 90, 1))) is None
     assert metrics(current([1, 0, 0], span(-90, 90, 1), 0)).front_to_back_db is None
+
+
+def test_a_half_cut_from_the_pole_is_mirrored_and_says_so():
+    with pytest.warns(AntrangeWarning, match="mirror"):
+        assert beamwidth(current([1, 0, 0], span(0, 90, 1), [0, 45, 90])) == pytest.approx(89.86, abs=0.02)
 
 
 def test_lobes_and_nulls_of_a_uniform_line_source():
