@@ -63,7 +63,7 @@ class ConicalArray(Tier, Superposition):
     def _check_keys_agree(self) -> None:
         if self.beam is not None and self.beam > 2 * self.elements:
             raise InputError(f"beam: {self.elements} elements give beams 1 to {2 * self.elements}, not {self.beam}")
-        if self.beam is not None and (self.active < 3 or self.active % 2 == 0):
+        if self.beam is not None and not self._can_switch:
             raise InputError("beam: switching needs an odd number of active patches, three or more")
         if self.outer_phase_deg and self.active < 3:
             raise InputError("outer_phase_deg: needs three or more active patches, so that there is an inner one")
@@ -76,6 +76,10 @@ class ConicalArray(Tier, Superposition):
             if tier.distance_m * np.sin(polar) * np.sin(np.pi / self.elements) < self.patch.radius_m:
                 warn(f"{prefix}distance_m: neighbouring patches overlap, so this array can't be built")
         super()._check_keys_agree()
+
+    @property
+    def _can_switch(self) -> bool:
+        return self.active >= 3 and self.active % 2 == 1
 
     @property
     def _tiers(self) -> dict[str, Tier]:

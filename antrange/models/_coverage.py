@@ -69,7 +69,7 @@ def _within(held: Floats, low: float, high: float) -> Floats:
     return np.unique(np.round(turned[turned <= high], 9))
 
 
-def _span(theta: Floats, level: Floats, floor_db: float) -> tuple[float, float] | None:
+def span(theta: Floats, level: Floats, floor_db: float) -> tuple[float, float] | None:
     """The unbroken range round a cut's highest point at θ >= 0 that reaches the floor."""
     top = int(np.argmax(np.where(theta >= 0, np.nan_to_num(level, nan=-np.inf), -np.inf)))
     if not level[top] >= floor_db:
@@ -122,7 +122,7 @@ def coverage(
     ahead = np.where(signed[:, None] >= 0, planes, np.nan)
     row, column = np.unravel_index(np.nanargmax(ahead), ahead.shape)
     ripple = float(ahead[row, column] - np.nanmin(ahead[row]))
-    spans = [_span(signed, plane, need.span_level_db) for plane in planes.T]
+    spans = [span(signed, plane, need.span_level_db) for plane in planes.T]
     low_row, low_column = np.unravel_index(np.argmin(level), level.shape)
     ratio = None
     if "opposite" in region.components and not np.isnan(region.axial_ratio_db).all():
@@ -134,7 +134,7 @@ def coverage(
         float(phi[column]),
         ripple,
         spans[int(np.argmin(np.abs(phi - np.mean(need.phi_deg))))],
-        min(spans, key=lambda span: -1 if span is None else span[1] - span[0]),
+        min(spans, key=lambda ends: -1 if ends is None else ends[1] - ends[0]),
         float(level.min()),
         float(region.theta_deg[low_row]),
         float(phi[low_column]),

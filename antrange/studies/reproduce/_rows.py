@@ -9,7 +9,10 @@ from antrange.report._document import Block
 
 @dataclass(frozen=True)
 class Row:
-    """`where` is the table or equation. `against` names the source of `published`, if that isn't the paper."""
+    """`where` is the table or equation. `against` names the source of `published`, if that isn't the paper.
+
+    `claim` says whether the published figure is a value or a bound.
+    """
 
     where: str
     quantity: str
@@ -19,6 +22,7 @@ class Row:
     unit: str = ""
     reason: str = ""
     against: str = "paper"
+    claim: Literal["equal", "at most", "at least"] = "equal"
 
     @property
     def difference(self) -> float:
@@ -26,7 +30,8 @@ class Row:
 
     @property
     def verdict(self) -> Literal["agrees", "differs"]:
-        return "agrees" if abs(self.difference) <= self.tolerance * (1 + 1e-9) else "differs"
+        excess = {"equal": abs(self.difference), "at most": self.difference, "at least": -self.difference}[self.claim]
+        return "agrees" if excess <= self.tolerance * (1 + 1e-9) else "differs"
 
 
 @dataclass(frozen=True)
