@@ -1,0 +1,1 @@
+"""A simulated sky, and a receiver under it on the wire."""
