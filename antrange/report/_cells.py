@@ -65,7 +65,8 @@ def cell(value: Any, digits: int | None = None) -> str:
     if isinstance(value, dict):
         return "(" + ", ".join(f"{key} {cell(item, digits)}" for key, item in value.items()) + ")"
     # An embedded pattern is a very long word.
-    return f"{value[:20]}… ({len(value):,} characters)" if len(value) > 300 and " " not in value else str(value)
+    text = str(value)
+    return f"{text[:20]}… ({len(text):,} characters)" if len(text) > 300 and " " not in text else text
 
 
 def with_sigma(value: float, sigma: float | None) -> str:

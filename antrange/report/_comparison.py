@@ -116,7 +116,7 @@ def _band(breakdown: Any, figure: Figure) -> None:
 
 
 def _metrics(run: Run) -> Iterator[Block]:
-    if "metrics" in run.items and len(metrics := run.load("metrics")):
+    if "metrics" in run.items and len(metrics := run.load("metrics").dropna(subset="measured")):
         yield frame_table(metrics.assign(metric=metrics["metric"].map(heading)), "Figures of merit.")
     summary = {key: value for key, value in run.summary.items() if key not in _SHOWN_ELSEWHERE}
     yield summary_table(summary, "The residual, measured less theory.")

@@ -87,10 +87,10 @@ def plot_3d(
     plot.plot_surface(*np.moveaxis(points, -1, 0), facecolors=colours, **keys)
     for name, end in zip("xyz", np.eye(3), strict=True):
         start = np.nan_to_num(np.nanmax(np.where(points @ end > 0.995 * radius, radius, 0)))
-        plot.plot(*np.outer(end, [start, 1.25]), color=GREY, linewidth=0.8, zorder=10)
-        plot.text(*(1.33 * end), name, ha="center", va="center")
+        plot.plot(*np.outer(end, [start, 1.15]), color=GREY, linewidth=0.8, zorder=10)
+        plot.text(*(1.24 * end), name, ha="center", va="center")
     plot.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1))
-    plot.set_box_aspect((1, 1, 1), zoom=1.3)
+    plot.set_box_aspect((1, 1, 1), zoom=1.2)
     plot.view_init(22, 50)
     plot.set_axis_off()
     bar = mpl.cm.ScalarMappable(scale, SEQUENTIAL)

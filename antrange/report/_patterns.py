@@ -101,7 +101,7 @@ def _components(curves: Curves, pair: tuple[str, str]) -> Plot:
                 key: one.replace(fields={name: np.maximum(np.abs(one.field(name)), 1e-15)}, layers={})
                 for key, one in curves.items()
             }
-            plot_cut(parts, ax).set_title(COMPONENT_NAMES[name])
+            plot_cut(parts, ax).set_title(f"{COMPONENT_NAMES[name]} component")
         top = max(ax.get_ylim()[1] for ax in panels)
         for ax in panels:
             ax.set_ylim(top - 45, top)
