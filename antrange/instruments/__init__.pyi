@@ -1,1 +1,14 @@
-__all__: list[str] = []
+from ._clock import Clock as Clock
+from ._clock import SimulatedClock as SimulatedClock
+from ._mounts import MOUNTS as MOUNTS
+from ._mounts import Mount as Mount
+from ._rig import Rig as Rig
+from ._serial import SerialLink as SerialLink
+from ._specs import AxisSpec as AxisSpec
+from ._specs import PositionerSpec as PositionerSpec
+from ._specs import SweepSpec as SweepSpec
+from ._specs import VnaSpec as VnaSpec
+from ._stage import Route as Route
+from ._stage import Stage as Stage
+from ._visa import VisaLink as VisaLink
+from ._wire import log_wire as log_wire

@@ -23,6 +23,10 @@ class Clock:
         if seconds > 0:
             time.sleep(self.real_s(seconds))
 
+    def skip(self, seconds: float) -> None:
+        """Jump forward at once."""
+        self._start += max(seconds, 0.0)
+
     def real_s(self, seconds: float) -> float:
         """How long so many of this clock's seconds really take."""
         return seconds / self._scale

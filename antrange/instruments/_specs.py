@@ -1,17 +1,19 @@
 """The tables that describe a range's instruments."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from antrange._core.errors import InputError, unknown
+from antrange._core.errors import InputError, naming, unknown
 from antrange._core.spec import Spec
 from antrange._core.units import Floats
 from antrange.instruments._mounts import MOUNTS
 
 AXES = ("azimuth", "elevation", "roll", "source")
 MAX_POINTS = 200_001
+
+Options = TypeVar("Options", bound=Spec)
 
 
 class ConnectionSpec(Spec):
@@ -23,6 +25,12 @@ class ConnectionSpec(Spec):
     baud: PositiveInt | None = None
     visa_library: str = "@py"
     options: dict[str, Any] = Field(default_factory=dict)
+
+
+def read_options(spec: ConnectionSpec, kind: type[Options]) -> Options:
+    """A driver's options, checked. Plain `Spec` is the kind of a driver that takes none."""
+    with naming("options"):
+        return kind(**spec.options)
 
 
 class VnaSpec(ConnectionSpec):

@@ -28,6 +28,11 @@ def _reflection(spec: RangeSpec | HornSpec, frequency_hz: Floats) -> Complexes:
     return np.asarray(from_db(-curve_db("return_loss_db", spec.return_loss_db, frequency_hz)) * np.exp(1j * phase))
 
 
+def _check_ports(parameters: Sequence[str]) -> None:
+    for name in set(parameters) - {"S11", "S21", "S12", "S22"}:
+        raise InputError(f"the virtual range has two ports, so no {name}")
+
+
 def slack(lag_deg: float, step_deg: float, backlash_deg: float) -> float:
     """How far the load is from the motor after a step: it is left behind by up to half the backlash."""
     return min(max(lag_deg - step_deg, -backlash_deg / 2), backlash_deg / 2)
@@ -120,6 +125,7 @@ class VirtualRange:
         """Traces of shape (point, frequency), with the axes' loads at these angles."""
         spec, band = self.spec, self._at(frequency_hz)
         shape = (len(time_s), len(frequency_hz))
+        _check_ports(parameters)
         traces = {}
         for name in parameters:
             if name in ("S21", "S12"):
@@ -127,10 +133,8 @@ class VirtualRange:
                 if spec.drift_db_per_hour or spec.drift_deg_per_hour:
                     rate = spec.drift_db_per_hour * np.log(10) / 20 + 1j * np.radians(spec.drift_deg_per_hour)
                     trace = trace * np.exp(rate * time_s[:, None] / 3600)
-            elif name in band.reflections:
-                trace = np.broadcast_to(band.reflections[name], shape)
             else:
-                raise InputError(f"the virtual range has two ports, so no {name}")
+                trace = np.broadcast_to(band.reflections[name], shape)
             spread = np.sqrt(bandwidth_hz / 1000)
             if spec.trace_noise_db:
                 trace = trace * (1 + spec.trace_noise_db * np.log(10) / 20 * spread * self._noise(shape))
@@ -138,6 +142,13 @@ class VirtualRange:
                 trace = trace + from_db(spec.noise_floor_db - power_dbm) * spread / np.sqrt(2) * self._noise(shape)
             traces[name] = trace
         return traces
+
+    def _prepare(self, frequency_hz: Floats, parameters: Sequence[str]) -> None:
+        """Do what a first reading would, but for drawing its noise."""
+        band = self._at(frequency_hz)
+        _check_ports(parameters)
+        if not set(parameters) <= band.reflections.keys():
+            band.cache.at(90, 0)
 
     def _noise(self, shape: tuple[int, int]) -> Complexes:
         """Unit variance in each of the real and imaginary parts."""

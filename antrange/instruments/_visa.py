@@ -1,0 +1,122 @@
+"""Links through VISA: sockets, VXI-11, HiSLIP, GPIB and USB."""
+
+import os
+import re
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from antrange._core.errors import InputError
+from antrange.instruments._link import MAX_REPLY_BYTES, Link
+from antrange.instruments._specs import ConnectionSpec
+
+
+class _WatchedSocket(socket.socket):
+    """pyvisa-py takes a closed connection for a slow one, and spins until its timeout."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if data := super().recv(size, flags):
+            return data
+        raise ConnectionResetError("the instrument closed the connection")
+
+
+def resource_name(address: str, port: int | None) -> str:
+    """A VISA resource as it is, and HOST:PORT or HOST as one. A bare host is VXI-11 unless `port` is given."""
+    if "::" in address:
+        return address
+    if not (match := re.fullmatch(r"([\w.-]+)(?::(\d{1,5}))?", address)):
+        raise InputError(f"address: {address!r} should be a VISA resource, HOST:PORT or HOST")
+    host, given = match.groups()
+    return f"TCPIP0::{host}::{given or port}::SOCKET" if given or port else f"TCPIP0::{host}::inst0::INSTR"
+
+
+class VisaLink(Link):
+    """A link by pyvisa, with lines that end in LF. `port` is that of a bare host name, if it speaks no VXI-11."""
+
+    def __init__(self, spec: ConnectionSpec, *, port: int | None = None) -> None:
+        super().__init__(spec, "\n")
+        # With a vendor's library a bare name may be an alias.
+        aliased = spec.visa_library != "@py" and ":" not in self.address
+        self.resource_name = self.address if aliased else resource_name(self.address, port)
+        self._library = spec.visa_library
+        self._resource: Any = None
+        self._timeout_s = 0.0
+
+    def _connect(self) -> None:
+        import pyvisa
+
+        try:
+            manager = pyvisa.ResourceManager(self._library)
+        except (ValueError, OSError) as error:
+            raise InputError(f"visa_library: {self._library!r} can't be loaded: {error}") from None
+        if "::" in self.resource_name:
+            try:
+                pyvisa.rname.parse_resource_name(self.resource_name)
+            except ValueError:
+                raise InputError(f"address: {self.address!r} is not a VISA resource") from None
+        try:
+            self._resource = manager.open_resource(self.resource_name, open_timeout=int(self.timeout_s * 1000) + 1)
+            self._resource.read_termination = "\n"
+            self._timeout_s = 0.0
+            self._wait(self.timeout_s)
+            if self.resource_name.upper().endswith("::SOCKET"):
+                self._watch()
+            else:
+                # A bus keeps an unread reply for whoever reads next.
+                with suppress(NotImplementedError, pyvisa.VisaIOError):
+                    self._resource.clear()
+        except OSError:
+            raise
+        except Exception as error:  # pyvisa-py raises plain Exceptions and ValueErrors too
+            raise OSError(" ".join(str(error).split())) from None
+
+    def _watch(self) -> None:
+        session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
+        if isinstance(plain := getattr(session, "interface", None), socket.socket):
+            if code := plain.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(code, os.strerror(code))
+            session.interface = _WatchedSocket(fileno=plain.detach())
+            session.interface.setblocking(True)
+            # Otherwise a command followed by a query waits 40 ms for an acknowledgement.
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _disconnect(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(Exception):
+                resource.close()
+
+    def _wait(self, timeout_s: float) -> None:
+        if timeout_s != self._timeout_s:
+            self._resource.timeout = max(1, int(timeout_s * 1000))
+            self._timeout_s = timeout_s
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            raise
+        except Exception as error:
+            if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
+                raise TimeoutError from None
+            raise OSError(str(error) or type(error).__name__) from None
+
+    def _send(self, data: bytes) -> None:
+        with self._translated():
+            self._resource.write_raw(data)
+
+    def _line(self, timeout_s: float) -> bytes:
+        with self._translated():
+            self._wait(timeout_s)
+            line: bytes = self._resource.read_bytes(MAX_REPLY_BYTES, break_on_termchar=True)
+        # A socket has no other mark of a message's end, and pyvisa-py may hand over part of one.
+        if not line.endswith(b"\n") and self.resource_name.upper().endswith("::SOCKET"):
+            raise TimeoutError
+        return line
+
+    def _exactly(self, count: int, timeout_s: float) -> bytes:
+        with self._translated():
+            self._wait(timeout_s)
+            return bytes(self._resource.read_bytes(count))

@@ -1,0 +1,191 @@
+"""A rig whose real drivers talk to simulators on the virtual range."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar, get_args
+
+from antrange._core.errors import InputError, InstrumentError, naming, unknown
+from antrange._core.units import Complexes
+from antrange.instruments._clock import Clock, SimulatedClock
+from antrange.instruments._drivers import Drivers
+from antrange.instruments._mounts import MOUNTS
+from antrange.instruments._rig import Rig
+from antrange.instruments._specs import AxisSpec, ConnectionSpec, PositionerSpec, SweepSpec, VnaSpec
+from antrange.instruments._stage import Stage, channels_of, controllers_of
+from antrange.instruments.positioner._base import Positioner
+from antrange.instruments.positioner._manual import Manual
+from antrange.instruments.positioner._registry import DRIVERS as POSITIONER_DRIVERS
+from antrange.instruments.simulated._bench import Bench, Motor
+from antrange.instruments.simulated._range import VirtualRange
+from antrange.instruments.simulated._registry import ANALYSERS, CONTROLLERS
+from antrange.instruments.simulated._server import Server
+from antrange.instruments.simulated._spec import FaultKind, FaultSpec
+from antrange.instruments.simulated.positioner._controller import Controller
+from antrange.instruments.vna._base import Setup, Vna
+from antrange.instruments.vna._registry import DRIVERS as VNA_DRIVERS
+from antrange.instruments.vna._registry import Delegate
+
+Connection = TypeVar("Connection", bound=ConnectionSpec)
+Kind = TypeVar("Kind")
+
+# With faults, a lost reply should cost little. With none, no reply is lost, however busy the computer is.
+_FAULTY_TIMEOUT_S, _PATIENT_TIMEOUT_S = 0.25, 600.0
+
+
+def with_default_axes(positioner: PositionerSpec) -> PositionerSpec:
+    """Where no axis is given, every one that isn't fixed has a GS-232 of its own.
+
+    An axis with no address is wired so that its controller can reach its limits.
+    """
+    names = [name for name in MOUNTS[positioner.mount].axes if name not in positioner.fixed_deg]
+    axes = positioner.axes or dict.fromkeys(names, AxisSpec())
+    for name, axis in axes.items():
+        if axis.driver.lower().startswith("gs232") and not axis.address:
+            lowest = -(axis.max_deg or 0) if axis.reverse else axis.min_deg or 0
+            offset_deg = axis.offset_deg or max(math.ceil(-lowest), 0)
+            axes[name] = axis.replace(channel=axis.channel or "azimuth", offset_deg=offset_deg)
+    return positioner.replace(**axes)
+
+
+def fit_motors(bench: Bench, axes: Mapping[str, AxisSpec]) -> None:
+    """Give each axis its motor."""
+    for name, axis in axes.items():
+        backlash_deg = bench.range.spec.backlash_deg.get(name, 0)
+        bench.motors[name] = Motor(bench.clock, axis.speed_deg_s, backlash_deg, axis.offset_deg, axis.reverse)
+
+
+def controller_for(bench: Bench, group: Mapping[str, AxisSpec]) -> Controller:
+    """The simulator of the controller that these axes share."""
+    name, first = next(iter(group.items()))
+    with naming(name):
+        kind = _simulator(first.driver, CONTROLLERS, POSITIONER_DRIVERS)
+    motors = {channel: bench.motors[axis] for axis, channel in channels_of(group, kind.channels).items()}
+    return kind(bench, name, motors)
+
+
+def _simulator(driver: str, table: Mapping[str, Kind], drivers: Drivers) -> Kind:
+    if driver.lower() not in table:
+        drivers.find(driver)
+        raise InputError(f"the driver {driver!r} has no simulator, so can't be used on a virtual range")
+    return table[driver.lower()]
+
+
+class VirtualRig(Rig):
+    """The specs' addresses are replaced by those of simulators on loopback, which run while the rig is open.
+
+    Time is simulated unless a `clock` is given.
+    """
+
+    def __init__(
+        self,
+        virtual_range: VirtualRange,
+        vna: VnaSpec | None = None,
+        positioner: PositionerSpec | None = None,
+        *,
+        clock: Clock | None = None,
+        faults: FaultSpec | None = None,
+    ) -> None:
+        vna, clock = vna or VnaSpec(), clock or SimulatedClock()
+        positioner = with_default_axes(positioner or PositionerSpec(mount=virtual_range._mount_name))
+        if MOUNTS[positioner.mount] is not virtual_range.mount:
+            raise InputError("the positioner and the virtual range have different mounts")
+        self.bench = bench = Bench(virtual_range, clock, faults, positioner.fixed_deg)
+        self._timeout_s = _FAULTY_TIMEOUT_S if faults and faults.rate else _PATIENT_TIMEOUT_S
+        with naming("vna"):
+            kind = _simulator("pna" if vna.driver.lower() == "auto" else vna.driver, ANALYSERS, VNA_DRIVERS)
+        self._servers = {"vna": Server(kind(bench, "vna"))}
+        fit_motors(bench, axes := positioner.axes)
+        with naming("positioner"):
+            for group in controllers_of(axes):
+                if next(iter(group.values())).driver.lower() != "manual":
+                    self._servers |= dict.fromkeys(group, Server(controller_for(bench, group)))
+                    axes |= {name: self._served(self._exact(axis), name) for name, axis in group.items()}
+        super().__init__(self._served(vna, "vna"), positioner.replace(**axes), clock=clock)
+        self.vna = _OnTheBench(self.vna, bench)
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Where the analyser ("vna") and each axis's controller are served."""
+        return {name: server.address for name, server in self._servers.items()}
+
+    def inject(self, name: str, kind: FaultKind) -> None:
+        """Make one fault strike the analyser ("vna") or an axis's controller at its next reply, sweep or move."""
+        if name not in self._servers:
+            raise unknown("simulator", name, self._servers)
+        if kind not in get_args(FaultKind):
+            raise unknown("fault", kind, get_args(FaultKind))
+        self._servers[name].simulator.faults.waiting.append(kind)
+
+    def open(self) -> None:
+        self.bench.closing.clear()
+        for server in self._servers.values():
+            server.start()
+        super().open()
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self.bench.closing.set()
+            for server in self._servers.values():
+                server.close()
+
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | {"virtual": True}
+
+    def _served(self, spec: Connection, name: str) -> Connection:
+        timeout_s = spec.timeout_s or self._timeout_s
+        return spec.replace(address=self._servers[name].address, timeout_s=timeout_s, visa_library="@py")
+
+    def _exact(self, axis: AxisSpec) -> AxisSpec:
+        """A simulated motor has no dead band, so that any miss is a stall."""
+        return axis.replace(tolerance_deg=axis.tolerance_deg or 1e-6)
+
+    def _stage(self, positioner: PositionerSpec) -> Stage:
+        return _SimulatedStage(positioner, self.bench)
+
+
+class _OnTheBench(Delegate):
+    """A fault in the range's description is bad input, and not the analyser's."""
+
+    def __init__(self, driver: Vna, bench: Bench) -> None:
+        super().__init__(driver)
+        self._bench = bench
+
+    def configure(self, sweep: SweepSpec) -> Setup:
+        # A model's first values may take minutes, which no analyser's timeout allows for.
+        with naming("virtual"):
+            self._bench.range._prepare(sweep.frequencies(), sweep.parameters)
+        return super().configure(sweep)
+
+    def sweep(self) -> dict[str, Complexes]:
+        try:
+            return super().sweep()
+        except InstrumentError:
+            if self._bench.problem is not None:
+                raise InputError(f"virtual: {self._bench.problem}") from None
+            raise
+
+
+class _Operated(Manual):
+    """The virtual range's axes follow what the operator says has been done."""
+
+    def __init__(self, group: Mapping[str, AxisSpec], spec: AxisSpec, bench: Bench) -> None:
+        super().__init__(spec)
+        self._motors = {channel: bench.motors[name] for name, channel in channels_of(group, self.channels).items()}
+
+    def move(self, targets_deg: Mapping[str, float]) -> None:
+        super().move(targets_deg)
+        for channel in targets_deg:
+            self._motors[channel].go(self.position()[channel], math.inf)
+
+
+class _SimulatedStage(Stage):
+    def __init__(self, spec: PositionerSpec, bench: Bench) -> None:
+        self._bench = bench
+        super().__init__(spec, bench.clock)
+
+    def _controller(self, group: Mapping[str, AxisSpec], spec: AxisSpec) -> Positioner:
+        if spec.driver.lower() == "manual":
+            return _Operated(group, spec, self._bench)
+        return super()._controller(group, spec)
