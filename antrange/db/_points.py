@@ -108,9 +108,14 @@ def scan_layout(
     return {"frequency_hz": frequency_hz, "traces": traces, "columns": names, "name": name, "meta": meta}
 
 
+def count_points(connection: sa.Connection, run_id: int) -> int:
+    """How many points or epochs a run has committed."""
+    return connection.scalar(sa.select(sa.func.count()).select_from(points).filter_by(run_id=run_id)) or 0
+
+
 def read_points(connection: sa.Connection, run_id: int, kind: str) -> Any:
     """The "data" item of a run that was recorded point by point: a Scan, or an SNR table."""
-    count = connection.scalar(sa.select(sa.func.count()).select_from(points).filter_by(run_id=run_id)) or 0
+    count = count_points(connection, run_id)
     chosen = sa.select(points.c.time_s, points.c.meta, points.c.data).filter_by(run_id=run_id).order_by(points.c.seq)
     try:
         layout = read_item(connection, run_id, "layout")

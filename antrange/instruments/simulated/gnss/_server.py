@@ -63,9 +63,9 @@ class _Ublox(_Nmea):
         self._replies.append(frame(_ACK, message.to_bytes(2)))
 
     def report(self, epoch: Epoch) -> bytes:
-        payloads = _talker.ubx_payloads(epoch)
-        frames = [frame(message, payload) for message, payload in payloads.items() if self._rates.get(message)]
-        return b"".join(frames) + _talker.nmea(epoch)
+        payloads = _talker.ubx_payloads(epoch).items()
+        *frames, end = (frame(message, payload) if self._rates.get(message) else b"" for message, payload in payloads)
+        return b"".join([*frames, _talker.nmea(epoch), end])
 
 
 class _Gpsd(_Nmea):

@@ -1,0 +1,1 @@
+"""Plans, the scan engine, replay, and recording from a GNSS receiver."""

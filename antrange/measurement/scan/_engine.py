@@ -1,0 +1,226 @@
+"""The scan engine: move, sweep and commit, through faults and across restarts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from antrange._core.errors import InstrumentError, naming, warn
+from antrange._core.plain import plain
+from antrange._core.progress import progress
+from antrange._core.units import Complexes, Floats, hertz
+from antrange.db._points import scan_layout
+from antrange.db._records import Draft, Run
+from antrange.instruments._rig import Rig
+from antrange.instruments.vna._base import Setup
+from antrange.measurement.scan._course import axis_column, lay_course
+from antrange.measurement.scan._plan import Plan
+from antrange.measurement.scan._recheck import difference, witnesses
+from antrange.measurement.scan._session import ChangedError, Session
+
+_Result = TypeVar("_Result")
+
+_LONGEST_PAUSE_S = 60.0
+# An instrument that has never answered is more likely misaddressed than faulty, and someone is there to see it.
+_FIRST_PAUSE_S = 0.2
+_READ_BACK = ("identity", "parameters", "if_bandwidth_hz", "power_dbm", "averages", "corrected")
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One point of a scan, as `on_point` gets it once it is committed.
+
+    `index` counts from 0 to `total` - 1. The angles follow from `axes_deg`, the positioner's read-back. `cut` numbers
+    the passes along a cut, and is -1 for a return to the reference direction.
+    """
+
+    run: int
+    index: int
+    total: int
+    cut: int
+    time_s: float
+    theta_deg: float
+    phi_deg: float
+    source_deg: float
+    axes_deg: Mapping[str, float]
+    frequency_hz: Floats
+    traces: Mapping[str, Complexes]
+
+    @property
+    def reference(self) -> bool:
+        """Whether this is a return to the reference direction."""
+        return self.cut < 0
+
+
+def main_trace(parameters: Sequence[str]) -> str:
+    """The transmission, if one is measured."""
+    return max(parameters, key=lambda name: (name == "S21", name[1] != name[2]))
+
+
+def _changes(before: Mapping[str, Any], setup: Setup) -> list[str]:
+    now = {key: plain(getattr(setup, key)) for key in _READ_BACK}
+    return [f"the analyser's {key} was {before[key]} and is now {now[key]}" for key in now if now[key] != before[key]]
+
+
+def _same_band(first: Any, second: Any) -> bool:
+    return len(first) == len(second) and bool(np.allclose(first, second, rtol=1e-9, atol=0))
+
+
+class Scanner:
+    """One plan on one rig. Making it checks every point against the limits; nothing is connected until `run`."""
+
+    _session: Session
+
+    def __init__(self, plan: Plan, rig: Rig) -> None:
+        self.plan, self.rig = plan, rig
+        with naming("scan"):
+            self.course = lay_course(plan, rig.stage.axes)
+            self.route = rig.stage.route(self.course.axes)
+        self._setup: Setup | None = None
+        self._connected = False
+        self._switched_on_s = rig.clock.time()
+
+    def estimate(self) -> dict[str, Any]:
+        """What the scan will take."""
+        sweep, points = self.plan.sweep, len(self.course)
+        frequencies = len(sweep.frequencies())
+        return {
+            "points": points,
+            "reference_returns": int(self.course.reference.sum()),
+            "frequencies": frequencies,
+            "travel_deg": dict(self.route.travel_deg),
+            "estimated_time_s": round(self.route.duration_s + points * sweep.duration_s(), 1),
+            "data_bytes": 16 * points * frequencies * len(sweep.parameters),
+        }
+
+    def run(self, session: Session, observers: Sequence[Callable[[Point], object]]) -> Run:
+        """Take a new run's points, or those that a stored one lacks."""
+        self._session = session
+        with session.running(self._shut_down):
+            setup = self._patiently(self._connect)
+            run = session.begin(lambda draft: self._described(draft, setup))
+            if session.resumed:
+                self._carry_on(run, setup)
+            self._take(run, setup, observers)
+            if self.plan.scan.kind == "s11":
+                session.items["data"] = _network(run.load())
+        return run.store.get(run.id)
+
+    def _shut_down(self, failed: bool) -> None:
+        for failure in self.rig.make_safe() if failed else ():
+            warn(f"the range could not be made safe: {failure}")
+        self.rig.close()
+
+    def _connect(self) -> Setup:
+        if self._setup is None or not self._connected:
+            self.rig.open()
+            setup = self.rig.vna.configure(self.plan.sweep)
+            if self._setup is not None:
+                # An analyser that was switched off and on comes back without its calibration.
+                changes = _changes(plain(self._setup), setup)
+                if changes or not _same_band(self._setup.frequency_hz, setup.frequency_hz):
+                    raise InstrumentError(f"after reconnecting, {'; '.join(changes) or 'the frequencies differ'}")
+            self._setup, self._connected = setup, True
+        return self._setup
+
+    def _patiently(self, action: Callable[[], _Result]) -> _Result:
+        """Do something with the instruments. After a fault, connect and set up again, and start it afresh."""
+        failures = 0
+        while True:
+            try:
+                self._connect()
+                return action()
+            except InstrumentError as error:
+                self._connected = False
+                failures += 1
+                if failures > self.plan.retries:
+                    raise InstrumentError(f"{error} (tried {failures} times)" if failures > 1 else str(error)) from None
+                self._session.fault(
+                    f"point {self._session.count + 1}: {error}; retry {failures} of {self.plan.retries}"
+                )
+                pause_s = min(3.0 ** (failures - 1) - 1, _LONGEST_PAUSE_S)
+                self.rig.clock.sleep(_FIRST_PAUSE_S if self._setup is None else pause_s)
+
+    def _measure(self, index: int) -> tuple[dict[str, float], float, dict[str, Complexes]]:
+        def once() -> tuple[dict[str, float], float, dict[str, Complexes]]:
+            angles = self.rig.stage.move(self.course.targets(index))
+            traces = self.rig.vna.sweep()
+            # The drivers check this too, but a lab's own may not.
+            assert self._setup is not None
+            for name in self.plan.sweep.parameters:
+                if np.shape(traces.get(name)) != np.shape(self._setup.frequency_hz):
+                    raise InstrumentError(f"the analyser's {name} trace is missing or has the wrong length")
+                if not np.isfinite(traces[name]).all():
+                    raise InstrumentError(f"the analyser's {name} trace holds values that aren't numbers")
+            return angles, self.rig.clock.time(), traces
+
+        return self._patiently(once)
+
+    def _snapshot(self, setup: Setup) -> dict[str, Any]:
+        settings = {key: getattr(setup, key) for key in (*_READ_BACK, "sweep_time_s")}
+        now = self.rig.clock.time()
+        return self.rig.snapshot() | {"sweep": settings, "time_s": now, "elapsed_s": now - self._switched_on_s}
+
+    def _described(self, draft: Draft, setup: Setup) -> Draft:
+        plan, band = self.plan, np.asarray(setup.frequency_hz, dtype=float)
+        settings = {"virtual": plan.virtual is not None, "analyser": setup.identity, "mount": plan.positioner.mount}
+        settings |= {"start_hz": band[0], "stop_hz": band[-1], "frequencies": len(band)}
+        settings |= {key: getattr(setup, key) for key in _READ_BACK[1:]}
+        settings |= {"polarisation": plan.scan.polarisation, "distance_m": plan.distance_m, **draft.settings}
+        meta = {"spinning": plan.scan.spinning, "mount": plan.positioner.mount, "distance_m": plan.distance_m}
+        columns = [*map(axis_column, self.rig.mount.axes), "planned_theta_deg", "planned_phi_deg", "session"]
+        layout = scan_layout(band.tolist(), plan.sweep.parameters, columns, plan.antenna, _stated(meta))
+        items = {**draft.items, "layout": layout, "instruments": self._snapshot(setup)}
+        summary = {"planned_points": len(self.course)}
+        return replace(draft, method=plan.scan.kind, items=items, settings=_stated(settings), summary=summary)
+
+    def _carry_on(self, run: Run, setup: Setup) -> None:
+        """Refuse to add to a run if the set-up has changed."""
+        session, band = self._session, run.load("layout")["frequency_hz"]
+        if not _same_band(band, setup.frequency_hz):
+            raise ChangedError(f"the analyser no longer sweeps the run's {len(band)} frequencies from {hertz(band[0])}")
+        if self.plan.virtual is not None:
+            # The virtual range has just been switched on, and must have drifted as far as it had before.
+            before = session.last_snapshot()
+            last_s = max((row.time_s for row in session.writer.rows()), default=0)
+            self.rig.clock.skip(before["elapsed_s"] + max(last_s - before["time_s"], 0))
+        changes = _changes(run.load("instruments")["sweep"], setup)
+        name = main_trace(self.plan.sweep.parameters)
+        first = self.plan.sweep.parameters.index(name) * len(band)
+        for witness in witnesses(session.writer.rows(), slice(first, first + len(band))):
+
+            def sweep(index: int = witness.index) -> Complexes:
+                return self._measure(index)[2][name]
+
+            changes += filter(None, [difference(witness, sweep, self.plan.resume)])
+        session.go_on(changes, self._snapshot(setup))
+
+    def _take(self, run: Run, setup: Setup, observers: Sequence[Callable[[Point], object]]) -> None:
+        course, mount, session = self.course, self.rig.mount, self._session
+        with progress(f"Run {run.id}: {self.plan.antenna or 'scan'}", len(course), session.count) as advance:
+            for index in range(session.count, len(course)):
+                angles, time_s, traces = self._measure(index)
+                planned = float(course.theta_deg[index]), float(course.phi_deg[index])
+                theta, phi, source = map(float, mount.to_antenna(angles, planned))
+                read_back = [angles[name] for name in mount.axes]
+                numbers = [theta, phi, source, int(course.reference[index]), *read_back, *planned, session.number]
+                with session.stops.held():
+                    session.writer.add_sweep(time_s, numbers, [traces[name] for name in self.plan.sweep.parameters])
+                advance(1)
+                for observe in observers:
+                    place = run.id, index, len(course), int(course.cut[index])
+                    observe(Point(*place, time_s, theta, phi, source, angles, setup.frequency_hz, traces))
+
+
+def _stated(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _network(scan: Any) -> Any:
+    """The one point of a reflection sweep as S-parameters."""
+    import skrf
+
+    ports = round(len(scan.traces) ** 0.5)
+    s = np.stack([scan.traces[name][0] for name in sorted(scan.traces)], axis=-1).reshape(-1, ports, ports)
+    return skrf.Network(frequency=skrf.Frequency.from_f(scan.frequency_hz.copy(), unit="Hz"), s=s, name=scan.name)
