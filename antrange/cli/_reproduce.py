@@ -32,7 +32,7 @@ def reproduce(
       antrange reproduce
       antrange reproduce franczyk --out franczyk.pdf
     """
-    from antrange.studies.reproduce._run import reproduce as computed
+    from antrange.studies._papers._run import reproduce as computed
 
     rows = computed(paper, report=out)
     agrees = rows["verdict"] == "agrees"

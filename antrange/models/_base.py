@@ -19,7 +19,7 @@ from antrange.pattern._pattern import Level, Pattern, check_size
 if TYPE_CHECKING:
     import skrf
 
-Length = Annotated[float, Field(gt=0, le=1e6, strict=True)]
+Length = Annotated[float, Field(ge=1e-9, le=1e6, strict=True)]
 Permittivity = Annotated[float, Field(ge=1, le=200, strict=True)]
 
 MAX_WAVELENGTHS = 300

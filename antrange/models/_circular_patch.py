@@ -45,11 +45,14 @@ class Patch(Substrate):
 
     @model_validator(mode="after")
     def _is_a_patch(self) -> Self:
+        self._check_keys_agree()
+        return self
+
+    def _check_keys_agree(self) -> None:
         if self.height_m >= self.radius_m:
             raise InputError("height_m: should be less than radius_m; both are in metres")
         if self.feed_m is not None and self.feed_m > self.radius_m:
             raise InputError("feed_m: lies outside the patch; it is measured from the centre")
-        return self
 
     @property
     def effective_radius_m(self) -> float:

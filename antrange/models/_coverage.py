@@ -115,7 +115,9 @@ def coverage(
     phi = _within(np.append(one.phi_deg, one.phi_deg + 180 * through), *need.phi_deg)
     region = one.resampled(_within(held_theta, *need.theta_deg), phi)
     level = region.db(polarisation)[0]
-    if np.isnan(level).any():
+    # A cut or a patchy grid may hold the region's corners and nothing between them.
+    between = (np.append(axis[0], (axis[1:] + axis[:-1]) / 2) for axis in (region.theta_deg, phi))
+    if np.isnan(level).any() or np.isnan(one.resampled(*between).db(polarisation)).any():
         raise InputError("the pattern doesn't cover the whole of the requirement's region")
     signed = np.unique(np.concatenate([-held_theta, held_theta]))
     planes = one.resampled(signed, phi).db(polarisation)[0]

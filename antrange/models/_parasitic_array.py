@@ -1,8 +1,9 @@
 """Two monopoles on a probe's heat shield, each with a parasitic behind it (Beyer, Afanasjevs and Levanon, 1975)."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from antrange._core.errors import InputError, warn
 from antrange._core.units import FREE_SPACE_OHM, Floats, wavenumber
@@ -10,7 +11,8 @@ from antrange.models._base import Length, Normalised
 from antrange.models._placement import Fields
 from antrange.pattern._frames import unit_vectors
 
-Pair = tuple[float, float]
+Part = Annotated[float, Field(ge=-1e9, le=1e9, strict=True)]
+Pair = tuple[Part, Part]
 
 
 class ParasiticArray(Normalised):
@@ -61,7 +63,7 @@ class ParasiticArray(Normalised):
 
     @property
     def _loop_ohm(self) -> complex:
-        if (own := self._given("self_impedance_ohm")).real == 0:
+        if (own := self._given("self_impedance_ohm")).real < 1e-9:
             raise InputError("self_impedance_ohm: an antenna that radiates has a resistance above zero")
         return own + self.load_ohm
 

@@ -36,14 +36,22 @@ def sphere(size: float, *, upper_only: bool = False, harmonics: float | None = N
     return np.degrees(theta)[:, None], phi[None], (weight * np.sin(theta) / (2 * count))[:, None]
 
 
-def lune(first: Floats, second: Floats, size: float) -> Rule:
-    """The directions in front of two planes, given by their unit normals."""
+def lune(first: Floats, second: Floats, sources: Floats, size: float) -> Rule:
+    """The directions in front of two planes, given by their unit normals.
+
+    It suits antennas of a `size` that stand at `sources`, which are positions times k.
+    """
     edge = np.cross(first, second)
     width = np.pi - np.arctan2(np.linalg.norm(edge), first @ second)
     if np.linalg.norm(edge) < 1e-8:
-        edge = np.cross(first, np.eye(3)[np.argmin(np.abs(first))])
+        # Any edge in the plane will do, and round the sources' longest way few nodes are needed.
+        flat = np.eye(3) - np.outer(first, first)
+        offsets = (sources - sources.mean(axis=0)) @ flat
+        edge = np.linalg.eigh(offsets.T @ offsets + flat)[1][:, -1]
     edge = edge / np.linalg.norm(edge)
-    (polar, polar_weight), (around, around_weight) = gauss(0, np.pi, size + 3), gauss(0, width, size + 3)
+    extent = np.ptp(sources @ np.stack([edge, first, np.cross(edge, first)], axis=1), axis=0)
+    polar, polar_weight = gauss(0, np.pi, float(np.linalg.norm(extent)) + size + 3)
+    around, around_weight = gauss(0, width, float(np.linalg.norm(extent[1:])) + size + 3)
     equator = np.cos(around)[:, None] * np.cross(edge, first) + np.sin(around)[:, None] * first
     theta, phi = angles(np.sin(polar)[:, None, None] * equator + np.cos(polar)[:, None, None] * edge)
     return theta, phi, np.outer(polar_weight * np.sin(polar), around_weight) / (4 * np.pi)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from pydantic import Field
@@ -53,17 +53,19 @@ class Group:
         # A grid's factor needs an exponential for each row and column, not for each element.
         xs, column = np.unique(self.positions_m[:, 0], return_inverse=True)
         rest, row = np.unique(self.positions_m[:, 1:], axis=0, return_inverse=True)
-        gridded = len(xs) * len(rest) <= 4 * len(self.weights)
+        gridded = len(xs) + len(rest) <= len(self.weights) and len(xs) * len(rest) <= 4 * len(self.weights)
         if gridded:
             table = np.zeros((len(rest), len(xs)), dtype=complex)
             np.add.at(table, (row.ravel(), column), self.weights)
         parts = []
-        for block in np.array_split(k, 1 + k.shape[1] * (len(xs) + len(rest)) // 500_000, axis=1):
+        for block in np.array_split(
+            k, 1 + k.shape[1] * (len(xs) + len(rest) if gridded else len(self.weights)) // 500_000, axis=1
+        ):
             if gridded:
-                rows = table @ np.exp(1j * np.outer(xs, block[0]))
-                parts.append(np.einsum("ij,ij->j", rows, np.exp(1j * (rest @ block[1:]))))
+                rows = table @ _phasors(xs[:, None], block[:1])
+                parts.append(np.einsum("ij,ij->j", rows, _phasors(rest, block[1:])))
             else:
-                parts.append(self.weights @ np.exp(1j * (self.positions_m @ block)))
+                parts.append(self.weights @ _phasors(self.positions_m, block))
         return np.concatenate(parts)
 
 
@@ -107,7 +109,7 @@ class Superposition(Normalised):
     def _mean_power(self, frequency_hz: float) -> float:
         groups, k = _radiators(self), wavenumber(frequency_hz)
         shadowed = [group.element._front_only for group in groups]
-        if all(shadowed) and len(groups) <= _MOST_PAIRED:
+        if len(groups) == 1 or (all(shadowed) and len(groups) <= _MOST_PAIRED):
             mean = sum(_shared_power(*pair, frequency_hz) for pair in combinations_with_replacement(groups, 2))
             # Elements and images together send as much down as up, but for those that have no image.
             if not self.ground_plane or not any(map(_stands_on_ground, groups)):
@@ -150,4 +152,23 @@ def _shared_power(first: Group, second: Group, frequency_hz: float) -> float:
         other = one if second is first else 2 * second.field(directions, frequency_hz)
         return np.asarray((one * other.conj()).real.sum(axis=0).reshape(directions.shape))
 
-    return average(product, lune(first.normal, second.normal, wavenumber(frequency_hz) * _span((first, second))))
+    k = wavenumber(frequency_hz)
+    sources = k * np.concatenate([first.centres_m, second.centres_m])
+    size = k * max(first.element._span_m, second.element._span_m)
+    if first.element._front_only:
+        return average(product, lune(first.normal, second.normal, sources, size))
+    # Two hemispheres, parted at the horizon unless the elements stand mostly along z.
+    normal = np.eye(3)[0 if np.argmax(np.ptp(sources, axis=0)) == 2 else 2]
+    return sum(average(product, lune(side, side, sources, size)) for side in (normal, -normal))
+
+
+def _phasors(points: Floats, k: Floats) -> Complexes:
+    """exp(j k·r), point by direction. Evenly spaced points need only two exponentials and a running product."""
+    gaps = np.diff(points, axis=0)
+    if len(points) < 3 or np.ptp(gaps, axis=0).max() > 1e-12 * np.abs(gaps).max():
+        return np.asarray(np.exp(1j * (points @ k)))
+    phasors, step = np.empty((len(points), k.shape[1]), dtype=complex), np.exp(1j * (gaps.mean(axis=0) @ k))
+    phasors[0] = np.exp(1j * (points[0] @ k))
+    for before, row in pairwise(phasors):
+        np.multiply(before, step, out=row)
+    return phasors

@@ -130,16 +130,16 @@ def _cell_sizes(pattern: Pattern) -> Floats:
     return np.outer(theta, phi)
 
 
-def _first_guess(field: Complexes, path: Floats, pairs: tuple[Ints, Ints]) -> Floats:
+def _first_guess(field: Complexes, path: Floats, axis: Floats, pairs: tuple[Ints, Ints]) -> Floats:
     """The centre from the steps between neighbours, which need no unwrapping.
 
-    It starts from the shortest steps, where the phase is least likely to have skipped a turn.
+    It works outwards from the axis, where a centre far along that axis makes the phase skip no turn.
     """
     first, second = pairs
     turn, step = field.ravel()[first] * field.ravel()[second].conj(), path[first] - path[second]
-    length, weight, centre = np.linalg.norm(step, axis=1), np.sqrt(np.abs(turn)), np.zeros(3)
+    off_axis, weight, centre = -(path[first] + path[second]) @ axis, np.sqrt(np.abs(turn)), np.zeros(3)
     for share in (0.1, 0.3, 0.6, 1, 1) if len(step) else ():
-        used = weight * (length <= np.quantile(length, share) * (1 + 1e-9))
+        used = weight * (off_axis <= np.quantile(off_axis, share))
         left = np.angle(turn * np.exp(-1j * (step @ centre)))
         centre = centre + np.linalg.lstsq(step * used[:, None], left * used, rcond=0.02 if share < 1 else 1e-9)[0]
     return centre
@@ -173,11 +173,12 @@ def phase_centre(
     k, radial = wavenumber(float(one.frequency_hz[0])), unit_vectors(one.theta_deg[:, None], one.phi_deg)[0]
     field = _scalar(one, component, axis_deg)
     size = np.nan_to_num(np.abs(field))
-    inside = (radial @ unit_vectors(*axis_deg)[0] >= np.cos(np.radians(cone_deg)) - 1e-12) & (size > 1e-9 * size.max())
+    axis = unit_vectors(*axis_deg)[0]
+    inside = (radial @ axis >= np.cos(np.radians(cone_deg)) - 1e-12) & (size > 1e-9 * size.max())
     if len(np.unique(radial[inside].round(9) + 0.0, axis=0)) < 4:
         raise InputError(f"a cone of {cone_deg:g}° holds fewer than four directions with a phase")
     field = np.where(inside, field, np.nan)
-    guess = _first_guess(field, k * radial.reshape(-1, 3), _neighbours(one.theta_deg, one.phi_deg, inside))
+    guess = _first_guess(field, k * radial.reshape(-1, 3), axis, _neighbours(one.theta_deg, one.phi_deg, inside))
     flat = field * np.exp(-1j * k * (radial @ guess))
     # Patches that a hole separates are unwrapped apart; about the mean phase they start on the same turn.
     mean = np.angle(np.nansum(flat))

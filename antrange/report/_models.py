@@ -32,6 +32,7 @@ def plot_coverage(
     requirement: Requirement | None = None,
     frequency_hz: float | None = None,
     range_db: float = 10,
+    top_db: float | None = None,
 ) -> Axes:
     """Gain over the upper half, the zenith in the middle, with a requirement's region and least gain.
 
@@ -39,8 +40,8 @@ def plot_coverage(
     """
     sky = _grid(pattern, frequency_hz).resampled(steps(0, 90, 1), steps(0, 360, 1))
     level, phi = sky.gain_db[0], np.radians(sky.phi_deg)
-    top = float(np.ceil(np.nanmax(level)))
-    level = np.maximum(level, top - 2 * range_db)
+    top = float(np.ceil(np.nanmax(level))) if top_db is None else top_db
+    level = np.clip(level, top - 2 * range_db, top)
     plot: Axes = axes(ax, "polar")
     bands = steps(top - range_db, top, range_db / 10)
     filled = plot.contourf(phi, sky.theta_deg, level, bands, cmap=SEQUENTIAL, extend="min")
@@ -147,8 +148,8 @@ def _switching_blocks(array: ConicalArray) -> list[Block]:
     sky = array.switched_pattern(steps(0, 90, 2.5), steps(0, 358.5, 1.5))
     found = coverage(sky)
     text = (
-        f"Switched through its {2 * array.elements} beams, the array gives at least {found.worst_gain_db:.2f} dBi for θ "
-        f"from 40 to 65°, with {found.ripple_db:.2f} dB of ripple. Of the MSAT requirement, "
+        f"Switched through its {2 * array.elements} beams, the array gives at least {found.worst_gain_db:.2f} dBi "
+        f"for θ from 40 to 65°, with {found.ripple_db:.2f} dB of ripple. Of the MSAT requirement, "
         + ("every limit is met." if found.passed else f"{'; '.join(found.failures)}.")
     )
     plot = Plot(

@@ -9,7 +9,7 @@ from antrange.pattern._metrics import beamwidth, metrics, nulls, sidelobes
 from antrange.pattern._pattern import Pattern
 from antrange.report._cuts import plot_cut
 from antrange.report._document import Plot
-from antrange.studies.reproduce._rows import Part, Row
+from antrange.studies._papers._rows import Part, Row
 
 _HZ = 400e6
 _WAVELENGTH_M = LIGHT_SPEED_M_S / _HZ
@@ -66,7 +66,7 @@ def parts() -> list[Part]:
     angles = steps(-180, 180, 0.5)
     curves = {"0.97∠130°, as published": given.pattern(angles, 0), "by Eq. 1": derived.pattern(angles, 0)}
     plot = Plot(
-        "Fig. 5: the composite pattern for both current ratios.",
+        "The composite pattern for both current ratios (its Fig. 5).",
         lambda figure: plot_cut(curves, figure.add_subplot(), range_db=30, normalise=True),
         2.8,
     )

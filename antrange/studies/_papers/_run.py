@@ -8,7 +8,7 @@ from antrange._core.files import PathLike
 from antrange._core.progress import progress
 from antrange.report._document import Document, Section, Table, Text
 from antrange.report._render import check_report_path, write_document
-from antrange.studies.reproduce._rows import Part, Row
+from antrange.studies._papers._rows import Part, Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ def reproduce(paper: str | None = None, *, report: PathLike | None = None) -> "p
     with progress("Reproducing", sum(len(PAPERS[key][1]) for key in keys)) as advance:
         for key in keys:
             for module in PAPERS[key][1]:
-                papers[key] += importlib.import_module(f"antrange.studies.reproduce.{module}").parts()
+                papers[key] += importlib.import_module(f"antrange.studies._papers.{module}").parts()
                 advance(1)
     if report is not None:
         write_document(_document(papers), report)

@@ -12,7 +12,7 @@ from antrange.report._document import Plot, Text
 from antrange.report._maps import plot_contours
 from antrange.report._models import plot_phase_residual, plot_total_phase, plot_twist
 from antrange.report._style import legend, line
-from antrange.studies.reproduce._rows import Part, Row
+from antrange.studies._papers._rows import Part, Row
 
 L1_HZ = 1575.42e6
 
@@ -61,11 +61,11 @@ def _total_phase() -> Part:
         swing = total[44, 0] - total[44, 90]
         rows.append(Row("Figs. 2, 4", f"{title}: fall from φ = 0 to 180° at θ = 90°", 3000, swing, 150, "°", _KA))
     plots = [
-        Plot(f"Fig. {number}: {title} at ka = 19; directivity and total phase.", partial(_maps, *case), 2.6)
+        Plot(f"The {title} at ka = 19: directivity and total phase (its Fig. {number}).", partial(_maps, *case), 2.6)
         for number, (title, *case) in zip((2, 4, 3, 5), CASES, strict=True)
     ]
     return Part(
-        "gain and total phase", rows, [*plots, Plot("Fig. 6: total phase round the cylinder.", _phase_cuts, 4.4)]
+        "gain and total phase", rows, [*plots, Plot("Total phase round the cylinder (its Fig. 6).", _phase_cuts, 4.4)]
     )
 
 
@@ -118,8 +118,10 @@ def _phase_models() -> Part:
         f"{1000 * (centre.position_m[0] - antenna.radius_m):.1f} mm outside the surface at L1, and leaves "
         f"{centre.rms_deg:.2f}° ({centre.rms_mm:.2f} mm) rms."
     )
-    twist = Plot("Fig. 8: the twist at ka = 20.", lambda figure: plot_twist(antenna, figure.add_subplot()), 2.8)
-    return Part("the shortest-path phase model", rows, [where, twist, Plot("Fig. 9: its errors.", _residuals, 4.4)])
+    twist = Plot("The twist at ka = 20 (its Fig. 8).", lambda figure: plot_twist(antenna, figure.add_subplot()), 2.8)
+    return Part(
+        "the shortest-path phase model", rows, [where, twist, Plot("The model's errors (its Fig. 9).", _residuals, 4.4)]
+    )
 
 
 def parts() -> list[Part]:

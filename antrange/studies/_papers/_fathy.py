@@ -9,7 +9,7 @@ from antrange._core.units import LIGHT_SPEED_M_S, steps
 from antrange.models.ring_array._model import RingArray
 from antrange.report._document import Plot
 from antrange.report._style import COLOURS, legend, legend_below, line
-from antrange.studies.reproduce._rows import Part, Row
+from antrange.studies._papers._rows import Part, Row
 
 # kr, elements, sleeve in wavelengths, and the published dip.
 _CASES = ((50, 100, 0.15, 44.6), (50, 100, 0.2, 38.0), (49.875, 95, 0.15, 38.0))

@@ -18,8 +18,8 @@ from antrange.report._cuts import plot_axial_ratio, plot_cut
 from antrange.report._document import Plot, Table, Text
 from antrange.report._maps import plot_contours
 from antrange.report._models import beam_table, impedance_blocks, plot_coverage
-from antrange.studies.reproduce._franczyk_tables import CONES, SUPERARRAYS, Entry
-from antrange.studies.reproduce._rows import Part, Row
+from antrange.studies._papers._franczyk_tables import CONES, SUPERARRAYS, Entry
+from antrange.studies._papers._rows import Part, Row
 
 _WAVELENGTH_M = 0.1
 _PATCH = Patch(radius_m=0.018533, height_m=0.00159, eps_r=2.52, sense="lhcp")
@@ -28,7 +28,8 @@ _UNKNOWN = "The cause is unknown."
 _ROW_135 = "This row alone departs from the trend of the table's others, which agree; the cause is unknown."
 _SUPERARRAY = (
     "The cause is unknown. The section's subscripts 1 and 2 contradict each other; the added ring is taken as the "
-    "upper one, and all patches face φ = 0."
+    "upper one, and all patches face φ = 0. The published beams are also far narrower, and peak off the plane of "
+    "symmetry."
 )
 
 
@@ -69,7 +70,7 @@ def _entry_rows(where: str, array: ConicalArray, entry: Entry) -> list[Row]:
         ("8 dBic at the edge to θ", entry.edge_to_deg, edge[1], 2.5, "°"),
     )
     reason = _ROW_135 if entry.outer_phase_deg == 135 else _UNKNOWN
-    return [_row(where, f"{name}: {what}", *figure, reason) for what, *figure in figures]  # type: ignore[call-arg,arg-type]
+    return [_row(where, f"{name}: {figure[0]}", *figure[1:], reason) for figure in figures]
 
 
 def _table(number: int, elements: int, active: int) -> Part:
@@ -82,7 +83,7 @@ def _table(number: int, elements: int, active: int) -> Part:
             (entry.distance, entry.polar_deg, entry.outer_phase_deg, entry.peak_db, gain[top, 0], theta[top])
         )
     columns = ("Distance (λ)", "Polar angle (°)", "Lead (°)", "Published (dBic)", "Outward (dBic)", "Its θ (°)")
-    caption = "The table is that of patches that all face φ = 0. Patches that lie on the cone face outward, and give:"
+    caption = "The published table is that of patches that all face φ = 0. Those that lie on the cone face outward."
     title = f"Table {number}, {active} of {elements} patches" + (", the outer ones leading" if number == 6 else "")
     return Part(title, rows, [Table(columns, [tuple(map(float, row)) for row in outward], caption)])
 
@@ -102,7 +103,8 @@ def _facings(figure: Figure) -> None:
 def _sectors(figure: Figure) -> None:
     for ax, lead in zip(figure.subplots(1, 3), (0, 45, 90), strict=True):
         pattern = cone(outer_phase_deg=lead).pattern(steps(0, 90, 1), steps(-18, 18, 1))
-        plot_contours(pattern, ax, polarisation="lhcp", range_db=10, top_db=12).set_title(f"lead {lead}°")
+        plot_contours(pattern, ax, polarisation="lhcp", range_db=10, top_db=12)
+        ax.set(title=f"lead {lead}°", xticks=(-18, 0, 18))
 
 
 def _design() -> Part:
@@ -125,8 +127,8 @@ def _design() -> Part:
         _row("§5.4.1", "peak gain computed for the array as built", 11.585, gain[top, 0], 0.1, "dBic", _UNKNOWN),
     ]
     plots = [
-        Plot("Figs. 4.6 and 4.7: the optimised ten-element array at φ = 0.", _facings, 2.9),
-        Plot("Figs. 4.8 to 4.10: its sector, with the outer patches leading.", _sectors, 2.6),
+        Plot("The optimised ten-element array at φ = 0 (its Figs. 4.6 and 4.7).", _facings, 2.9),
+        Plot("One sector, with the outer patches leading (its Figs. 4.8 to 4.10).", _sectors, 2.6),
     ]
     return Part("the optimised design", rows, plots)
 
@@ -150,11 +152,10 @@ def _switching(array: ConicalArray, where: str, shift_deg: float) -> Part:
 
     def draw(figure: Figure) -> None:
         for ax, (name, pattern) in zip(figure.subplots(1, 2, subplot_kw={"polar": True}), maps.items(), strict=True):
-            plot_coverage(pattern, ax, requirement=Requirement()).set_title(f"facing {name}")
+            plot_coverage(pattern, ax, requirement=Requirement(), top_db=12).set_title(f"facing {name}")
 
     caption = "The best beam's gain over the sky. The dashed rings bound the region, and the solid line is 10 dBic."
-    blocks = [Plot(caption, draw, 3.2), beam_table(array)]
-    return Part(f"{2 * array.elements} switched beams at 55° tilt", rows, blocks)  # type: ignore[arg-type]
+    return Part(f"{2 * array.elements} switched beams at 55° tilt", rows, [Plot(caption, draw, 3.2), beam_table(array)])
 
 
 def _superarrays() -> Part:
@@ -209,7 +210,7 @@ def _slotted_cylinder() -> Part:
     cut = SlottedCylinder(frequency_hz=1.6e9).pattern(steps(0, 90, 0.1), 0)
     reason = "The top is flat: at 45° the formula is within 0.1 dB of it."
     row = _row("Eq. 3.1", "θ of the peak", 45, metrics(cut).peak_theta_deg or 0, 2.5, "°", reason)
-    plot = Plot("Eq. 3.1.", lambda figure: plot_cut(cut, figure.add_subplot(), range_db=30), 2.2)
+    plot = Plot("The pattern of Eq. 3.1.", lambda figure: plot_cut(cut, figure.add_subplot(), range_db=30), 2.2)
     return Part("the slotted cylinder", [row], [plot])
 
 

@@ -1,1 +1,0 @@
-from ._run import reproduce as reproduce
