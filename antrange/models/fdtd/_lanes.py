@@ -38,32 +38,51 @@ def pointer(typing, array):
     return _POINTER(array), lambda context, builder, _, args: context.make_array(array)(context, builder, args[0]).data
 
 
+def _group(builder, args):
+    return builder.gep(builder.bitcast(args[0], _VECTOR.as_pointer()), [args[1]])
+
+
 @intrinsic
 def skip(typing, address, count):
-    """The address `count` numbers further on."""
-    return _POINTER(_POINTER, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
+    """The address `count` groups of lanes further on."""
 
+    def emit(context, builder, _, args):
+        return builder.bitcast(_group(builder, args), args[0].type)
 
-def _lanes_at(builder, args):
-    return builder.bitcast(builder.gep(args[0], [args[1]]), _VECTOR.as_pointer())
+    return _POINTER(_POINTER, types.intp), emit
 
 
 @intrinsic
 def load(typing, address, index):
-    """address[index : index + LANES]"""
-    return _lanes(_POINTER, types.intp), lambda context, builder, _, args: builder.load(
-        _lanes_at(builder, args), align=4
-    )
+    """The group of lanes at `index`."""
+
+    def emit(context, builder, _, args):
+        return builder.load(_group(builder, args), align=4)
+
+    return _lanes(_POINTER, types.intp), emit
 
 
 @intrinsic
 def store(typing, address, index, value):
-    """address[index : index + LANES] = value"""
+    """Write the group of lanes at `index`."""
 
     def emit(context, builder, _, args):
-        builder.store(args[2], _lanes_at(builder, args), align=4)
+        builder.store(args[2], _group(builder, args), align=4)
 
     return types.void(_POINTER, types.intp, _lanes), emit
+
+
+def _window(start):
+    @intrinsic
+    def window(typing, low, high):
+        mask = ir.VectorType(cgutils.int32_t, LANES)(list(range(start, start + LANES)))
+        return _lanes(_lanes, _lanes), lambda context, builder, _, args: builder.shuffle_vector(*args, mask)
+
+    return window
+
+
+# Of two groups that follow each other: what is one place above each of the first, and one below each of the second.
+above, below = _window(1), _window(LANES - 1)
 
 
 @intrinsic

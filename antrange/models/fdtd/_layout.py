@@ -1,4 +1,4 @@
-"""Where the six field components lie on the Yee grid and in memory.
+"""Where the six field components lie on the Yee grid.
 
 Arrays have the shape (row, component, z). Row i holds what lies at ρ[i] or half a cell outside it, and
 entry k what lies at z[k] or half a cell above it. For order m, Eρ, Ez and Hφ go as cos mφ and the other

@@ -108,7 +108,7 @@ def _average(mesh: Mesh, shapes: Sequence[Shape], extent: Floats, constants: Arr
     axes = [_Slices.of(axis, extent[:, n], corners[:, n], parts) for n, axis in enumerate((mesh.rho, mesh.z))]
     labels = topmost(shapes, axes[0].middles[:, None], axes[1].middles)
     # Metal has next to no say, so that what lies against a stepped face is not diluted.
-    weights = np.array([*(1e-9 if shape.metal else 1 for shape in shapes), 1])[labels]
+    weights = np.array([*(1e-9 if shape.metal else 1.0 for shape in shapes), 1.0])[labels]
     weights *= np.outer(axes[0].widths, axes[1].widths)
     for offset, table in ((0, [shape.eps for shape in shapes]), (3, [shape.mu for shape in shapes])):
         values = np.real_if_close(np.array([*table, 1]), tol=1)

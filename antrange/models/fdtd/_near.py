@@ -13,13 +13,17 @@ from antrange.models.fdtd._problem import Body, prepare
 from antrange.models.fdtd._run import Run
 from antrange.models.fdtd._solve import combined, crew, powers, reservations, settle_orders
 
+# Near the circle that an off-axis source lies on, the orders fade far more slowly than in the far field.
+_SPARE_ORDERS = 25
+
 
 @dataclass(frozen=True, eq=False)
 class NearField:
     """Peak fields at the cells' centres in the half-plane at `phi_deg`, for one watt from the source.
 
     `fields` maps `e_rho`, `e_phi`, `e_z` (V/m) and `h_rho`, `h_phi`, `h_z` (A/m) to complex arrays of shape
-    (ρ, z), which are NaN in metal. Within a few cells of the source they depend on the grid.
+    (ρ, z), which are NaN in metal. Within a few cells of the source they depend on the grid, and
+    within a fifth of an off-axis source's radius from the circle that it lies on they are blurred.
     """
 
     frequency_hz: float
@@ -38,7 +42,7 @@ def near_field(body: Body, frequency_hz: float, phi_deg: float) -> tuple[NearFie
     places = np.arange(np.prod(shape))
     total = np.zeros(shape, dtype=complex)
     with crew() as team:
-        orders = settle_orders(problem, box, team)
+        orders = settle_orders(problem, box, team, _SPARE_ORDERS)
         far, _, lost = powers(problem, box, orders, team)[:, 0]
         for responses in orders:
             order = responses[0].drive.order

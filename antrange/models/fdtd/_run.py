@@ -65,8 +65,8 @@ class Run:
         half = math.ceil(5 / width / step)
         times = step * np.arange(-half, half + 1)
         pulse = np.sin(centre * times) * np.exp(-((width * times) ** 2) / 2)
-        # M acts at whole steps and J half a step later, so a run has one kind of source or the other.
-        self._signal = np.column_stack([pulse, pulse]).astype(np.float32)
+        # M acts at whole steps and J half a step later; a source is one or the other.
+        self._signal = pulse
         late = 0.5 * self._is_electric(drive.places[:1])
         self._spectrum = np.exp(-1j * step * np.outer(problem.wavenumbers, np.arange(len(pulse)) + late)) @ pulse
         # The fields hold nothing that the pulse doesn't, so a few samples a period are enough.
@@ -82,17 +82,17 @@ class Run:
         return np.asarray(places // self._problem.mesh.shape[1] % 6 < H_RHO)
 
     def _samples(self, places: Ints) -> Iterator[Array]:
-        crew, fields = self._crew, self._stepper.fields
-        burst = max(8, int(_BURST / fields[:, 0].size))
+        crew, addresses = self._crew, self._stepper.addresses(places)
+        burst = max(8, int(_BURST / math.prod(self._problem.mesh.shape)))
         for start in count(0, self._stride):
-            signal = np.zeros((self._stride, 2), dtype=np.float32)
+            signal = np.zeros(self._stride)
             left = self._signal[start : start + self._stride]
             signal[: len(left)] = left
             for done in range(0, self._stride, burst):
                 if crew.stop.is_set():
                     raise CancelledError
                 self._stepper.advance(signal[done : done + burst], crew.pool, crew.threads)
-            yield fields.take(places)
+            yield self._stepper.read(addresses)
 
     def _transform(self, window: Complexes) -> Complexes:
         """The weights (frequency, sample) that turn a record into the response to a unit current."""

@@ -75,8 +75,11 @@ def crew() -> Iterator[Crew]:
             made.stop.set()
 
 
-def settle_orders(problem: Problem, box: Box, team: Crew) -> list[list[Response]]:
-    """The runs of every order that matters. A lone order shares out its grid; many get a thread each."""
+def settle_orders(problem: Problem, box: Box, team: Crew, spare: int = 1) -> list[list[Response]]:
+    """The runs of every order that matters, and of at least `spare` that hardly radiate.
+
+    A lone order shares out its grid; many get a thread each.
+    """
 
     def settle(order: int, floor: Floats, helpers: Crew, advance: Advance = lambda amount: None) -> list[Response]:
         responses = []
@@ -95,7 +98,7 @@ def settle_orders(problem: Problem, box: Box, team: Crew) -> list[list[Response]
 
     # Beyond kρ in the densest material, each order is weaker than the last.
     reach = problem.wavenumbers.max() * float(problem.elements.rho.max())
-    least = math.ceil(reach * problem.index) + 1
+    least = math.ceil(reach * problem.index) + spare
     if least > MAX_ORDER:
         raise InputError(
             f"source: so far from the axis it needs over {least} azimuthal orders; the limit is {MAX_ORDER}"

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from antrange._core.units import Array, Floats
+from antrange._core.units import Array, Floats, Ints
 from antrange.models.fdtd._drive import Drive
-from antrange.models.fdtd._layout import E_PHI, E_RHO, E_Z, H_RHO, PML_RHO, PML_Z
+from antrange.models.fdtd._layout import E_PHI, E_RHO, E_Z, H_RHO, LANES, PML_RHO, PML_Z
 from antrange.models.fdtd._media import Media
 from antrange.models.fdtd._mesh import Axis, Mesh
 
@@ -35,6 +35,14 @@ def _aligned(*shape: int) -> Array:
     memory = np.zeros(size + 16, dtype=np.float32)
     start = -memory.ctypes.data % 64 // 4
     return memory[start : start + size].reshape(shape)
+
+
+def _in_blocks(table: Array) -> Array:
+    """(..., direction, z) as the kernel wants it: (table, block, direction, lane)."""
+    swapped = table.reshape(-1, 3, table.shape[-1] // LANES, LANES).swapaxes(1, 2)
+    blocked = _aligned(*swapped.shape)
+    blocked[:] = swapped
+    return blocked
 
 
 def _largest_eigenvalue(volumes: Floats, links: Floats, extra: Floats | float = 0) -> float:
@@ -100,13 +108,15 @@ def _radial_table(rho: Axis, order: int, shift: float, step: float) -> Array:
         [*magnetic, *_filter(centre_sigma, shift, step), *stretched],
         [*electric, *_filter(line_sigma, shift, step), *stretched],
     ]
-    return np.ascontiguousarray(np.transpose(table, (2, 0, 1))[:-1], dtype=np.float32)
+    padded = _aligned(len(rho.lines) - 1, 2, 2 * LANES)
+    padded[..., : len(table[0])] = np.transpose(table, (2, 0, 1))[:-1]
+    return padded
 
 
 def _axial_table(z: Axis, floor: int, shift: float, step: float) -> Array:
     """For H and then E: 1/Δz and the filter along a row."""
     table = _aligned(2, 3, len(z.lines))
-    top = z.lines[1 - PML_Z - 1]
+    top = z.lines[-PML_Z]
     for half, part in zip((True, False), table, strict=True):
         sigma = _absorption(z.places(half) - top, z.lines[-1] - top)[0]
         if floor:
@@ -137,10 +147,7 @@ class Stepper:
         examples[0] = core
         constants = media.constants[examples]
         loss = -constants.imag * wavenumber * step / 2
-        tables = _aligned(len(examples), 2, 6, nz)
-        gain, keep = tables[:, 0], tables[:, 1]
-        gain[:] = 1 / (constants.real + loss)
-        keep[:] = (constants.real - loss) / (constants.real + loss)
+        gain, keep = 1 / (constants.real + loss), (constants.real - loss) / (constants.real + loss)
         gain[:, :H_RHO][media.metal[examples]] = 0
         gain[:, [E_RHO, E_PHI], 0] = gain[:, :H_RHO, -1] = gain[0, E_PHI] = 0
         if drive.order:
@@ -155,33 +162,43 @@ class Stepper:
         # The fields are kept of order 1 at the source, whatever the units; `scale` gives the true ones.
         self.scale = float(np.abs(amounts).max())
 
-        self._fields = _aligned(rows + 1, 6, nz)
-        self.fields = self._fields[1:]
+        self._fields = _aligned(rows + 1, 2, nz // LANES, 3, LANES)
+        self._shape = (rows, 6, nz)
         # A faint unevenness from the start keeps the pulse's fringe clear of subnormal numbers, which are slow.
-        self.fields[core:-1, H_RHO:] = 1e-22 * np.sin(np.arange(3.0 * nz) ** 2).reshape(3, nz)
+        self._fields[core + 1 : -1, 1] = 1e-22 * np.sin(np.arange(3.0 * nz) ** 2).reshape(-1, 3, LANES)
         floor = PML_Z if mesh.ground_z is None else 0
         self._tables: tuple[Any, ...] = (
-            tables,
+            _in_blocks(np.stack([gain[:, H_RHO:], keep[:, H_RHO:], gain[:, :H_RHO], keep[:, :H_RHO]], axis=1)),
             np.column_stack([kind, general[kind], starts]).astype(np.int64),
             _radial_table(mesh.rho, drive.order, shift, step),
             _axial_table(mesh.z, floor, shift, step),
             _aligned(PML_RHO, 2, 4, nz),
             _aligned(rows, 2, 4, PML_Z),
-            floor,
-            drive.places[by_turn].astype(np.int64) + 6 * nz,
+            floor // LANES,
+            self.addresses(drive.places[by_turn]).astype(np.int64),
             (amounts[by_turn] / (self.scale or 1)).astype(np.float32),
         )
-        self._pass = int(np.clip(_CACHE_BYTES // (24 * nz), 8, 32))
+        self._pass = int(np.clip(_CACHE_BYTES // (24 * nz), 16, 32))
+
+    def addresses(self, places: Ints) -> Ints:
+        """Where flat indices into (row, component, z) lie in the kernel's memory."""
+        row, component, k = np.unravel_index(places, self._shape)
+        index = (row + 1, component // 3, k // LANES, component % 3, k % LANES)
+        return np.asarray(np.ravel_multi_index(index, self._fields.shape))
+
+    def read(self, addresses: Ints) -> Array:
+        """The fields now; H is half a step behind E."""
+        return self._fields.take(addresses)
 
     def advance(self, signal: Array, pool: Executor | None = None, threads: int = 1) -> None:
-        """Take a step for each row of `signal`, the source's strength at the times of H's and of E's update.
+        """Take a step for each entry of `signal`, the source's strength.
 
         With threads, each takes a strip of rows that narrows with every step, and then the seams are filled
         in. They meet only twice for all the steps, and wait asleep, so a busy machine costs nothing extra.
         """
         signal = np.ascontiguousarray(signal, dtype=np.float32)
-        first, last = self._core, len(self.fields) - 1
-        count = min(threads, self.fields[:, 0].size // _STRIP_CELLS, (last - first) // (2 * len(signal) + 2))
+        first, last = self._core, self._shape[0] - 1
+        count = min(threads, self._fields.size // 6 // _STRIP_CELLS, (last - first) // (2 * len(signal) + 2))
         if pool is None or count < 2:
             self._sweep(signal, first, 0, last, 0)
             return
@@ -195,11 +212,5 @@ class Stepper:
 
     def _sweep(self, signal: Array, first: int, first_moves: int, last: int, last_moves: int) -> None:
         for done in range(0, len(signal), self._pass):
-            sides = (
-                first + first_moves * done,
-                first_moves,
-                int(first_moves > 0),
-                last + last_moves * done,
-                last_moves,
-            )
+            sides = (first + first_moves * done, first_moves, last + last_moves * done, last_moves)
             self._kernel(self._fields, *self._tables, signal[done : done + self._pass], sides)
