@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from antrange.formats._units import HERTZ, unit_named
@@ -9,6 +10,7 @@ from antrange.formats._units import HERTZ, unit_named
 _MISSING = frozenset(("", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "null", "none", "n.a.", "#nv", "#num!"))
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‒‐‑﹣－", "-")
+    | dict.fromkeys("º˚", "°")
     | dict.fromkeys("\u00a0\u202f\u2009’'", " ")
     | dict.fromkeys("\u200b\u200e\ufeff", "")
 )
@@ -22,7 +24,7 @@ OTHER_MARK = {".": ",", ",": "."}
 
 def tidy(cell: str) -> str:
     """A cell without its padding, and with plain minus signs."""
-    return cell.translate(_PLAIN).strip()
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_PLAIN))).strip()
 
 
 def is_missing(cell: str) -> bool:

@@ -198,10 +198,15 @@ def _pattern(table: Table, file: File, columns: Mapping[str, Array]) -> Pattern:
         if f"{_stem(name)}_re" in columns:
             fields[name] = columns[f"{_stem(name)}_re"] + 1j * columns[f"{_stem(name)}_im"]
         else:
-            fields[name] = from_db(columns["gain_db" if name == shown else f"{_stem(name)}_db"])
+            fields[name] = from_db(
+                columns["gain_db" if name == shown and f"{_stem(name)}_db" not in columns else f"{_stem(name)}_db"]
+            )
     if not fields or not fields.keys() <= set(COMPONENTS):
         raise KeyError("fields")
     frequency = columns["frequency_hz"]
+    for name in _AXES:
+        if (bad := ~np.isfinite(columns[name])).any() and not (name == "frequency_hz" and bad.all()):
+            raise InputError(f"line {table.lines[np.argmax(bad)]}: has no {name}")
     pattern = from_rows(
         None if np.isnan(frequency).all() else frequency,
         columns["theta_deg"],
@@ -265,13 +270,20 @@ def read(file: File, options: ReadOptions) -> Any:
     from antrange.formats._plain import pattern_from
 
     table = read_table(file, options)
-    ours = re.match(r'[#" ]*antrange (pattern|network|scan) (\d{1,6})', table.remarks[0]) if table.remarks else None
+    ours = re.search(r'^[#" ]*antrange (pattern|network|scan) (\d{1,6})', "\n".join(table.remarks[:10]), re.MULTILINE)
     if ours and int(ours[2]) > 1:
         raise InputError("was written by a newer antrange; upgrade to read it")
     if ours and not (options.column or options.columns or options.units):
-        columns = {
-            column.heading: column.numbers() for column in table.columns if column.is_numeric or not any(column.text())
-        }
+        columns = {}
+        for column in table.columns:
+            if column.is_numeric or not any(column.text()):
+                # A spreadsheet's user may have changed "theta_deg" to "Theta (deg)".
+                usual = (
+                    f"{column.key}_{column.unit}"
+                    if column.unit and not column.key.endswith(column.unit)
+                    else column.key
+                )
+                columns |= dict.fromkeys((usual, column.heading), column.numbers())
         try:
             return {"pattern": _pattern, "network": _network, "scan": _scan}[ours[1]](table, file, columns)
         except KeyError:

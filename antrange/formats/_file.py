@@ -113,6 +113,8 @@ class File:
     def text(self) -> str:
         """All of `content` as text, with newlines for line endings."""
         with naming(self.path):
+            if len(self.head) == HEAD_BYTES and not self.head_text:
+                raise InputError("is a binary file, or text with no line breaks")
             return self._decoded(self.content)
 
     def _decoded(self, content: bytes) -> str:

@@ -1,19 +1,22 @@
 """Finding a table in text: its separator, its first row, its headings and its decimal marks."""
 
 import csv
+import itertools
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 
 from antrange._core.errors import InputError
-from antrange.formats._cells import decimal_marks, is_missing, is_number, tidy
+from antrange.formats._cells import decimal_marks, is_missing, is_number, parse, tidy
 from antrange.formats._units import unit_named
 
 MAX_COLUMNS = 16_384
 # " " stands for any run of white space. Of two that fit as well, the earlier is taken.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLED_CELLS = 3000
-_COMMENT = re.compile(r'\s*"?(?:#+|!|%+|//|\*\*)')
+_OPEN_QUOTE = re.compile(r'^(?!#)(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+(?<![^,;\t\n])"[^"\n]*+$', re.MULTILINE)
+_COMMENT = re.compile(r'\s*"?(?:#++(?!N/A|DIV/|VALUE!|REF!|NUM!|NAME\?)|!|%+|//|\*\*)')
 _BLANK_OR_RULE = re.compile(r'[\s,;|"=_*+:-]*')
 
 Row = list[str]
@@ -114,6 +117,8 @@ def _headings(above: list[str], separator: str, live: list[int], width: int) -> 
     if not rows or not rows[0] or (sum(map(bool, rows[0])) < 2 and not unit_named("".join(rows[0]))):
         return [""] * width
     headings = rows.pop(0) or []
+    if headings[live[0]].endswith(":") and not headings[live[-1]].endswith(":"):
+        return [""] * width  # a remark such as "Operator:", with its value
     units = [bool(unit_named(cell)) for cell in headings if not is_missing(cell)]
     if rows and rows[0] and sum(units) * 2 >= len(units) and sum(map(bool, rows[0])) > 1:
         names = rows.pop(0) or []
@@ -134,10 +139,14 @@ def _headings(above: list[str], separator: str, live: list[int], width: int) -> 
 def _decimals(columns: list[Row], numeric: list[int], separator: str) -> Row:
     marks = {at: decimal_marks(columns[at]) for at in numeric}
     proved = set().union(*marks.values()) - {"?"}
+    if not proved and any("?" in own for own in marks.values()):
+        # Spreadsheets separate with semicolons where the comma is decimal, and with commas where it isn't.
+        points = any("." in cell for at in numeric for cell in columns[at])
+        proved = {","} if separator == ";" else {"."} if separator == "," and points else proved
     decimals = [""] * len(columns)
     for at, own in marks.items():
         known = own - {"?"} or proved
-        unsure = "." if "?" not in own else "," if separator == ";" else "?"
+        unsure = "?" if "?" in own else "."
         decimals[at] = next(iter(known)) if len(known) == 1 else unsure
     return decimals
 
@@ -148,7 +157,7 @@ def find_layout(text: str) -> Layout | None:
     places = [at for at, line in enumerate(lines) if not is_aside(line) and re.search(r"\d", line)]
     sample = [lines[places[at]] for at in _spread(len(places), 40)]
     scores = {separator: _fit(sample, separator) for separator in _SEPARATORS}
-    separator = max(scores, key=lambda mark: round(scores[mark], 6))
+    separator = max(scores, key=lambda mark: round(scores[mark] * (0.8 if mark == " " else 1), 6))
     if not scores[separator]:
         return None
     if (widest := max(len(split(line, separator)) for line in sample)) > MAX_COLUMNS:
@@ -180,18 +189,58 @@ def find_layout(text: str) -> Layout | None:
 
     if (start := next((at for at in places if begins(at)), None)) is None:
         return None
-    _check_title(lines[:start], separator, numeric, width)
+    following = (split(lines[at], separator) for at in places if at >= start)
+    _check_title(
+        lines[:start], separator, numeric, [row for row in itertools.islice(following, 2) if len(row) >= width]
+    )
     headings = _headings(lines[:start], separator, live, width)
     return Layout(separator, start, headings, _decimals(columns, numeric, separator))
 
 
-def _check_title(above: list[str], separator: str, numeric: list[int], width: int) -> None:
+def _check_title(above: list[str], separator: str, numeric: list[int], first: list[Row]) -> None:
     """Refuse a damaged first row, which would otherwise pass for a heading."""
-    at = next((at for at in reversed(range(len(above))) if not is_aside(above[at])), None)
-    if at is None or not is_row(row := split(above[at], separator), numeric) or not is_number(row[numeric[0]]):
+    places = [at for at, line in enumerate(above) if not is_aside(line)][-2:]
+    if not places:
         return
-    if len(row) == width and separator != " ":
-        word = next(row[n] for n in numeric if not is_number(row[n]) and not is_missing(row[n]))
-        raise InputError(f"line {at + 1}: {word.strip()[:40]!r} is not a number")
-    if len(row) > width and all(map(is_number, row)):
-        raise InputError(f"line {at + 1}: has {len(row)} values, where the other rows have {width}")
+    *higher, row = (split(above[at], separator) for at in places)
+    width, anchor = len(first[0]), numeric[0]
+    if len(row) <= anchor:
+        return
+    if is_number(row[anchor]):
+        values = [(parse(r[anchor], ".") or parse(r[anchor], ",") or [math.nan])[0] for r in (row, *first)]
+        continues = len(values) > 2 and math.isclose(values[1] - values[0], values[2] - values[1], rel_tol=0.2)
+        damaged = continues or (len(row) == width and separator != " ")
+    else:
+        # Numbers may head a wide table, but not under a full row of other headings.
+        headed = (
+            higher
+            and len(higher[0]) == width
+            and all(higher[0][n].strip() and not is_number(higher[0][n]) for n in numeric)
+        )
+        numbers = len(row) == width and len(numeric) > 1 and all(is_number(row[n]) for n in numeric[1:])
+        damaged = bool(headed and numbers and re.search(r"\d|^\s*#|^\s*$", row[anchor]))
+    if damaged and len(row) != width:
+        raise InputError(f"line {places[-1] + 1}: has {len(row)} values, where the other rows have {width}")
+    if damaged:
+        word = next((row[n] for n in numeric if not is_number(row[n])), "")
+        raise InputError(f"line {places[-1] + 1}: {word.strip()[:40]!r} is not a number")
+
+
+def unwrapped(text: str) -> str:
+    """The text with each row on one line, where a quoted cell has line breaks. Lines keep their numbers."""
+    if '"' not in text or not _OPEN_QUOTE.search(text):
+        return text
+    lines = text.split("\n")
+    for at, line in enumerate(lines):
+        if _OPEN_QUOTE.match(line):
+            rest = lines[at + 1 : at + 20]
+            if count := next(
+                (
+                    n
+                    for n in range(1, len(rest) + 1)
+                    if "".join(rest[:n]).count('"') % 2 and not _OPEN_QUOTE.match(" ".join([line, *rest[:n]]))
+                ),
+                0,
+            ):
+                lines[at : at + 1 + count] = [" ".join([line, *rest[:count]]), *[""] * count]
+    return "\n".join(lines)

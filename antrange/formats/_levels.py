@@ -148,6 +148,10 @@ def read_series(table: Table, column: str | None) -> list[Series]:
     if len(planes) > 1:
         fix = "Choose a plane with --column NAME, or use --map e_phi=COLUMN --map e_theta=COLUMN for polarisations"
         raise table.ambiguous("horizontal and vertical could be two planes or two polarisations", fix)
+    if any(has(m.column.key, "e") and m.component == "total" for m in levels) and any(
+        m.component == "h" for m in levels
+    ):
+        raise table.ambiguous("E and H are two planes", "Choose one with --column NAME")
     places: dict[tuple[object, ...], list[Meaning]] = {}
     for item in meanings:
         if item.part != "level" or item.rank >= least:

@@ -76,7 +76,7 @@ def read(file: File, options: ReadOptions) -> Pattern:
             if not (found := _ROWS.match(text, units.end())):
                 continue
             rows = _rows(text, found.start(), found.end())
-            if found.end() == len(text):
+            if len(text) - found.end() < 12:
                 check_ending(text)
                 if len(rows) < np.prod(cards.get("RP", [])[1:3], dtype=float) and not (
                     grounded and _whole(rows, cards)

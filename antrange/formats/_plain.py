@@ -9,6 +9,7 @@ import numpy as np
 from antrange._core.errors import InputError, unknown, warn
 from antrange._core.units import Array, Floats
 from antrange.formats import _rings
+from antrange.formats._cells import is_number
 from antrange.formats._cuts import from_rows, with_readings
 from antrange.formats._file import File
 from antrange.formats._headings import AXES, MAPPED, component_in, has
@@ -196,11 +197,14 @@ def _labels(table: Table, axes: dict[str, Column]) -> tuple[Column | None, Array
 def _by_polarisation(table: Table, column: Column, rows: _Rows, kept: Array) -> _Rows:
     """A long table's one level as a component for each polarisation named."""
     distinct, index = np.unique(np.resize(np.array(column.text()), len(kept))[kept], return_inverse=True)
-    angles = {"0": "theta", "90": "phi"}
-    names = [angles.get(text) or component_in(parse_heading(text)[0]) for text in distinct[:20]]
-    if len(rows.fields) != 1 or (len(distinct) == 1 and not names[0]):
+    keys, same = np.unique(
+        [text if is_number(text) else parse_heading(text)[0] for text in distinct], return_inverse=True
+    )
+    index, angles = same[index], {"0": "theta", "90": "phi"}
+    names = [angles.get(text) or component_in(text) for text in keys[:20]]
+    if len(rows.fields) != 1 or (len(keys) == 1 and not names[0]):
         return rows
-    if None in names or len(set(names)) < len(distinct):
+    if None in names or len(set(names)) < len(keys):
         shown = ", ".join(repr(str(text)[:20]) for text in distinct[:8])
         raise table.ambiguous(
             f"the polarisations {shown} are not all known", "Choose the rows of one with --column VALUE"
@@ -231,8 +235,9 @@ def _check_repeats(table: Table, file: File, rows: _Rows, kept: Array) -> None:
                 problem = f"directions repeat, for {', '.join(map(str, distinct))[:100]} in column {column.label}"
                 if not has(column.key, "repeat|run|trial|pass|sweep|level|gain|power|amplitude"):
                     raise table.ambiguous(problem, fix)
-    if len(visits) > 1.3 * directions:
-        warn(f"{file.name}: the table passes over its directions more than once; the passes were averaged")
+    # Along one axis, neighbours that repeat are a chart trace or a slow turntable.
+    if len(visits) > 1.3 * directions or (rows.theta is not None and rows.phi is not None):
+        warn(f"{file.name} gives its directions more than once; the repeats were averaged")
 
 
 def _regular(file: File, rows: _Rows) -> _Rows:

@@ -15,7 +15,7 @@ from antrange.formats._sets import joined
 from antrange.formats._table import read_table
 from antrange.formats._text import Lines, numbers_in
 from antrange.formats._units import HERTZ, frequency_in, parse_heading
-from antrange.pattern._pattern import Pattern
+from antrange.pattern._pattern import Level, Pattern
 
 _TRX = re.compile(r"\s*TRXV\d")
 _SATENV = re.compile(r"\s*[123][ \t]*\n\s*(?:[^\n]{1,80}\n\s*){0,4}[^\n=]{1,80}=[-+\d.Ee]+\t[-+\d]")
@@ -63,20 +63,25 @@ def _pattern(
     if max(np.abs(angle).max() for angle in angles) > 2 * np.pi + 1e-3:
         raise InputError("its angles are not in radians; they may be the numbers of probes")
     theta, phi = (np.round(np.degrees(angle), 7) for angle in angles)
+    meta = {} if named.keys() >= {"theta", "phi"} or len(named) == ("frequency" in named) else {"plane_stated": False}
+    level: Level = "relative" if raw else "gain"
+    pattern = from_rows(named.get("frequency", frequency_hz), theta, phi, fields, level=level, meta=meta)
     if raw:
         warn(f"{file.name} holds the probes' own readings: uncalibrated, and not transformed to the far field")
-    else:
-        # At negative θ, SatEnv gives the components of (-θ, φ + 180°), whose unit vectors are reversed.
-        fields = {
-            name: np.where(theta < 0, -values, values)
-            if np.iscomplexobj(values) and name in ("theta", "phi")
-            else values
-            for name, values in fields.items()
-        }
-    meta = {} if named.keys() >= {"theta", "phi"} or len(named) == ("frequency" in named) else {"plane_stated": False}
-    return from_rows(
-        named.get("frequency", frequency_hz), theta, phi, fields, level="relative" if raw else "gain", meta=meta
-    )
+    return _through_the_pole(pattern) if pattern.is_vector and not raw else pattern
+
+
+def _through_the_pole(pattern: Pattern) -> Pattern:
+    """At negative θ, SatEnv gives the components of (-θ, φ + 180°), whose unit vectors are reversed.
+
+    Rounding puts the pole itself on either side, so it is given the sign that continues its neighbour.
+    """
+    theta = pattern.theta_deg
+    sign = np.where(theta < 0, -1.0, 1.0)
+    for pole in np.flatnonzero(theta[1:-1] == 0) + 1:
+        if sum(np.vdot(values[:, pole], values[:, pole + 1]).real for values in pattern.fields.values()) < 0:
+            sign[pole] = -1
+    return pattern.replace(fields={name: values * sign[:, None] for name, values in pattern.fields.items()})
 
 
 def _axis(lines: Lines) -> Floats:

@@ -15,7 +15,7 @@ from antrange._core.units import Floats, Ints
 from antrange.formats import _workbook
 from antrange.formats._cells import OTHER_MARK, is_missing, is_number, parse
 from antrange.formats._file import HEAD_BYTES, File
-from antrange.formats._layout import Layout, find_layout, is_aside, is_row, split, uncommented
+from antrange.formats._layout import Layout, find_layout, is_aside, is_row, split, uncommented, unwrapped
 from antrange.formats._options import ReadOptions
 from antrange.formats._text import check_ending
 from antrange.formats._units import HERTZ, parse_heading, unit_named
@@ -322,9 +322,9 @@ def read_table(file: File, options: ReadOptions | None = None) -> Table:
     options = options or ReadOptions()
     if _workbook.is_workbook(file):
         table = _from_workbook(file, options)
-    elif len(file.head) < HEAD_BYTES or file.head.startswith(b"# ") or find_layout(file.head_text):
+    elif len(file.head) < HEAD_BYTES or file.head.startswith(b"# antrange") or find_layout(file.head_text):
         check_ending(file.text)
-        table = parse_table(file.text, options)
+        table = parse_table(unwrapped(file.text), options)
     else:
         table = None
     if table is None:

@@ -152,4 +152,4 @@ def formatted(columns: Sequence[Array], forms: Sequence[str], separator: str = "
 
 def one_line(text: str, most: int = 200) -> str:
     """Users' text made safe for one line of a plain ASCII header."""
-    return " ".join("".join(c if " " <= c <= "~" else " " for c in text).split())[:most]
+    return "".join(c if " " <= c <= "~" else " " for c in text).strip()[:most]

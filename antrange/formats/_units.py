@@ -16,7 +16,7 @@ FIELDS = ("field", "v", "mv", "uv")
 UNITS = ("deg", "rad", *HERTZ, *DECIBELS, "linear", *POWERS, *FIELDS, "%", "s")
 
 _SPELLINGS = {
-    **dict.fromkeys(("°", "o", "degs", "degree", "degrees", "grad", "grados", "degres", "gradi"), "deg"),
+    **dict.fromkeys(("°", "degs", "degree", "degrees", "grad", "grados", "degres", "gradi"), "deg"),
     **dict.fromkeys(("rads", "radian", "radians"), "rad"),
     **dict.fromkeys(("lin", "ratio", "abs", "mag"), "linear"),
     **dict.fromkeys(("dbr", "dbrel", "reldb", "decibel", "decibels"), "db"),
@@ -24,7 +24,7 @@ _SPELLINGS = {
     **{"db/hz": "dbhz", "watts": "w", "sec": "s"},
 }
 # Outside brackets, these are more often part of a name: "Gain V", "RX power".
-_ONLY_IN_BRACKETS = ("v", "w", "s", "o", "power", "field", "ratio", "abs", "mag")
+_ONLY_IN_BRACKETS = ("v", "w", "s", "power", "field", "ratio", "abs", "mag")
 _LETTERS = str.maketrans({"θ": " theta ", "φ": " phi ", "μ": "u", "°": " deg "})
 
 NUMBER = r"[-+]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][-+]?\d{1,3})?"
@@ -32,7 +32,9 @@ NUMBER = r"[-+]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][-+]?\d{1,3})?"
 
 def _folded(text: str) -> str:
     """Lower case, without accents."""
-    return "".join(c for c in unicodedata.normalize("NFKD", text).lower() if not unicodedata.combining(c))
+    return "".join(
+        c for c in unicodedata.normalize("NFKD", re.sub("[º˚]", "°", text)).lower() if not unicodedata.combining(c)
+    )
 
 
 def unit_named(text: str) -> str:

@@ -112,11 +112,11 @@ def nec():
 
 
 def trx():
-    """SatEnv's far field: a negative θ has the components of (-θ, φ + 180°)."""
+    """SatEnv's far field: a θ of 0 or less has the components of (-θ, φ + 180°)."""
     text = f"TRXV5\n2\n4\n0\n1\nstring Extension=J\nPhi\n7\t6\t0\t{np.radians(150)}\tLIN\nTheta\n7\t25\t{-np.pi}\t{np.pi}\tLIN\n"
     text += "".join(f"E({name}). {part} part\n0\n" for name in ("Phi", "Theta") for part in ("Real", "Imaginary"))
     rows = (
-        crossed_dipoles(abs(theta), phi + 180 * (theta < 0))
+        crossed_dipoles(abs(theta), phi + 180 * (theta <= 0))
         for phi in range(0, 180, 30)
         for theta in range(-180, 181, 15)
     )
