@@ -111,10 +111,10 @@ def _average(mesh: Mesh, shapes: Sequence[Shape], extent: Floats, constants: Arr
     weights = np.array([*(1e-9 if shape.metal else 1.0 for shape in shapes), 1.0])[labels]
     weights *= np.outer(axes[0].widths, axes[1].widths)
     for offset, table in ((0, [shape.eps for shape in shapes]), (3, [shape.mu for shape in shapes])):
-        values = np.real_if_close(np.array([*table, 1]), tol=1)
+        values = np.array([*table, 1], dtype=complex)
         if (values == 1).all():
             continue
-        weighted = values[labels] * weights
+        weighted = (values if values.imag.any() else values.real)[labels] * weights
         for component, along in enumerate((0, None, 1), start=offset):
             starts = [axis.starts[half] for axis, half in zip(axes, HALF[component], strict=True)]
             last = along or 0
