@@ -27,6 +27,7 @@ from .measurement._recordings import read_snr as read_snr
 from .measurement._sources import load as load
 from .measurement._sources import load_pattern as load_pattern
 from .measurement._summary import summarise as summarise
+from .measurement._virtual import simulate as simulate
 from .measurement.scan._measure import dry_run as dry_run
 from .measurement.scan._measure import measure as measure
 from .measurement.scan._measure import resume as resume
@@ -37,3 +38,4 @@ from .pattern._metrics import metrics as metrics
 from .pattern._pattern import Pattern as Pattern
 from .pattern._scan import Scan as Scan
 from .report._report import write_report as write_report
+from .studies._papers._run import reproduce as reproduce

@@ -11,6 +11,11 @@ from ._gnss import plot_snr as plot_snr
 from ._history import plot_history as plot_history
 from ._maps import plot_3d as plot_3d
 from ._maps import plot_contours as plot_contours
+from ._models import plot_coverage as plot_coverage
+from ._models import plot_impedance as plot_impedance
+from ._models import plot_phase_residual as plot_phase_residual
+from ._models import plot_total_phase as plot_total_phase
+from ._models import plot_twist as plot_twist
 from ._networks import plot_s_parameter as plot_s_parameter
 from ._networks import plot_smith as plot_smith
 from ._parameters import plot_fit as plot_fit
