@@ -141,7 +141,7 @@ def _fit_angles(
         elif settled:
             return angles, misfit, found
         else:
-            misfit, settled = fitted.misfit(angles, top_db).with_likeliest_knee(fitted.theory(angles)), True
+            misfit, settled = fitted.misfit(angles, top_db).with_knee_for(fitted.theory(angles)), True
 
 
 def _level_sigma(pair: Pair, angles: dict[str, float], misfit: Misfit, found: Spread, top_db: Floats | None) -> float:

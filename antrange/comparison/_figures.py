@@ -123,8 +123,10 @@ def figures(pair: Pair, theory: Pattern, result: Residual) -> dict[str, Any]:
             found["phase_rms_deg"] = phase_rms_deg(product, strong)
     if "opposite" in measured.components and "opposite" in theory.components:
         ours, theirs = (np.minimum(side.axial_ratio_db, _LINEAR_DB) for side in (measured, theory))
-        elliptical = np.minimum(ours, theirs) < _LINEAR_DB
-        found["axial_ratio_rms_db"] = float(np.sqrt(mean((ours - theirs) ** 2, strong * elliptical)))
+        elliptical = strong * (np.minimum(ours, theirs) < _LINEAR_DB)
+        # A linear antenna is a little elliptical here and there, which is no figure of merit.
+        if elliptical.sum() > 0.25 * strong.sum():
+            found["axial_ratio_rms_db"] = float(np.sqrt(mean((ours - theirs) ** 2, elliptical)))
     if (spread := uncertainty_db(measured, result)) is not None:
         found["inside_uncertainty"] = float(mean((np.abs(result.db) <= 2 * spread) * 1.0, weight * (spread >= 0)))
     return {key: value for key, value in found.items() if not np.isnan(value)}

@@ -12,15 +12,17 @@ from antrange._core.units import Floats, from_db
 from antrange.comparison import _impedance
 from antrange.comparison._align import align, pointing_terms, with_angles
 from antrange.comparison._findings import plus_minus
+from antrange.comparison._frequencies import is_gain_table
 from antrange.comparison._keys import Variation
 from antrange.comparison._limits import Limits
 from antrange.comparison._misfit import Misfit, redundancy
 from antrange.comparison._outcome import Outcome
 from antrange.comparison._pairing import Pair, pair_up
 from antrange.comparison._patterns import explain, fine_theory
-from antrange.comparison._residual import highest, require_samples, residual
+from antrange.comparison._residual import highest, require_samples, residual, window_top
 from antrange.comparison._search import CHEAP, COSTLY, Point, Search, Solution
 from antrange.comparison._settings import Settings
+from antrange.comparison._symptoms import likelier_component
 from antrange.comparison._theory import is_costly
 from antrange.comparison._workers import Workers, quietly
 from antrange.models._base import Model
@@ -37,8 +39,8 @@ _MOST_KEYS = 12
 _POINTING_DEG = 20.0
 # Knowing only the bounds gives 0.29 of the range.
 _UNDETERMINED = 0.25
-# A misfit that is above this and systematic, or three times this, is a poor fit.
-_POOR_DB = 1.0
+# A misfit that is above this and systematic, or twice this, is a poor fit.
+_POOR_DB = 1.5
 
 
 @dataclass(frozen=True)
@@ -128,9 +130,8 @@ def fit_pattern(
         raise InputError("free_level: a relative level has to be free")
     free = pair.is_relative or bool(settings.align if free_level is None else free_level)
     pair = replace(pair, free_level=free)
-    first = residual(pair, pair.theory_here())
-    require_samples(pair, replace(first, weight=pair.weight * first.known), None)
-    as_given = {} if measured.shape[1:] == (1, 1) else {"theory_start": fine_theory(pair.middle())}
+    overlap = residual(pair, pair.theory_here())
+    require_samples(pair, replace(overlap, weight=pair.weight * overlap.known), None)
     pointing = {}
     if settings.align:
         found = {term.term: term.value for term in align(pair, None)[1] if not np.isnan(term.value)}
@@ -141,14 +142,28 @@ def fit_pattern(
 
     def weigh(field: Floats) -> Misfit:
         """The misfit over the directions in which `field` is within the window."""
-        chosen = first.known
+        chosen = overlap.known
         if settings.within_db is not None:
             chosen = chosen & (field >= highest(field, chosen & ~np.isnan(field)) * from_db(-settings.within_db))
         return Misfit.of(pair, magnitude, chosen, free=free)
 
-    # Until there is a theory worth the name, the window is the measurement's own.
-    search = _search(partial(_pattern_at, box, pair, pointing), weigh(magnitude), box, workers)
-    solution = search.run(np.append(box.start, [0.5] * len(pointing)), len(box.low), weigh)
+    def solve(compared: Pair) -> tuple[Search, Solution]:
+        # Until there is a theory worth the name, the window is the measurement's own.
+        search = _search(partial(_pattern_at, box, compared, pointing), weigh(magnitude), box, workers)
+        return search, search.run(np.append(box.start, [0.5] * len(pointing)), len(box.low), weigh)
+
+    search, solution = solve(pair)
+    # A bare table of levels doesn't say that its receiver saw only one polarisation.
+    if _is_poor(solution) and (other := likelier_component(_with_model(pair, box.model(solution.point)))):
+        again = solve(replace(pair, component=other[0]))
+        if _left_db(again[1]) < _left_db(solution) / 3:
+            pair, (search, solution) = replace(pair, component=other[0]), again
+            warn(
+                f"the measurement can't be fitted as total power, but can as the {other[0]} component, so it is "
+                "taken to be that; --component total insists on the total"
+            )
+    first = residual(pair, pair.theory_here(), window_top(pair))
+    as_given = {} if is_gain_table(measured) else {"theory_start": fine_theory(pair.middle())}
     fitted = box.model(solution.point)
     outcome = explain(_with_model(pair, fitted), measured, limits)
     covariance = solution.spread.covariance
@@ -215,6 +230,10 @@ def _sentences(table: "DataFrame", correlation: Floats, box: Box, solution: Solu
             yield f"{row.key} stopped at its {side} bound, {row.value:.4g}{given}: the best value may lie beyond it."
         else:
             yield f"The best fit has {row.key} = {plus_minus(row.value, row.sigma)}{given}."
+    if solution.outliers:
+        yield (
+            f"Lone outliers were set aside in the fit, {solution.outliers:,} in all; they still count in the residual."
+        )
     for rival in solution.rivals:
         yield f"The fit is ambiguous: {box.variation.describe(list(box.values(rival)))} fits as well."
     for i, j in zip(*np.nonzero(np.triu(np.abs(correlation) > 0.95, 1)), strict=True):
@@ -222,15 +241,24 @@ def _sentences(table: "DataFrame", correlation: Floats, box: Box, solution: Solu
         yield f"{keys[i]} and {keys[j]} can hardly be told apart: their correlation is {correlation[i, j]:.3f}."
 
 
+def _left_db(solution: Solution) -> float:
+    """The misfit that is left, by one measure for all fits."""
+    return replace(solution.misfit, knee_db=-20.0).cost_db(solution.field)
+
+
+def _is_poor(solution: Solution) -> bool:
+    return _left_db(solution) > _POOR_DB * (1 if solution.misfit.is_systematic(solution.field) else 2)
+
+
 def _quality(solution: Solution) -> tuple[bool, list[str]]:
     alike = redundancy(solution.misfit.errors_db(solution.field))
-    cost = replace(solution.misfit, knee_db=-20.0).cost_db(solution.field)
-    if cost > _POOR_DB * (1 if alike > 2 else 3):
+    cost = _left_db(solution)
+    if _is_poor(solution):
         return True, [
             f"The fit is poor: {cost:.1f} dB rms is left, apart from the nulls. The model may be the wrong one, or "
             "the answer outside the bounds, so don't rely on these values."
         ]
-    if alike > 2 and cost > 0.01:
+    if solution.misfit.is_systematic(solution.field) and cost > 0.01:
         return False, [
             f"What is left is systematic, not noise: about {alike:.0f} neighbouring samples count as one, and the "
             "uncertainties are widened for that. They can't include what the model leaves out."

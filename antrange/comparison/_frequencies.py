@@ -87,11 +87,11 @@ def _interpolated(measured: Pattern, theory: Pattern) -> tuple[Pattern, Theory]:
     if not inside.any():
         raise InputError(f"the measurement ({band(measured.frequency_hz)}) lies outside the theory ({band(held)})")
     measured = at_indices(measured, inside)
-    ahead = theory.resampled(measured.theta_deg, measured.phi_deg)
-    fields = {
-        name: np.interp(measured.frequency_hz, held, np.abs(ahead.field(name)).ravel()) for name in ahead.components
-    }
-    theory = ahead.replace(frequency_hz=measured.frequency_hz, fields=fields, layers={})
+    below = np.clip(np.searchsorted(held, measured.frequency_hz) - 1, 0, len(held) - 2)
+    part = ((measured.frequency_hz - held[below]) / np.diff(held)[below])[:, None, None]
+    sizes = {name: np.abs(theory.field(name)) for name in theory.components}
+    fields = {name: np.abs(size[below] * (1 - part) + size[below + 1] * part) for name, size in sizes.items()}
+    theory = theory.replace(frequency_hz=measured.frequency_hz, fields=fields, layers={})
     return measured, Theory(theory, measured.frequency_hz)
 
 

@@ -12,11 +12,11 @@ from antrange.comparison._limits import Limits
 from antrange.comparison._outcome import Outcome
 from antrange.comparison._settings import Settings
 from antrange.models._base import Model
+from antrange.models._impedance import bandwidth
 
 if TYPE_CHECKING:
     from skrf import Network
 
-_MATCHED_DB = -10.0
 _FOR_PATTERNS = ("within_db", "align", "component", "theta_deg", "phi_deg")
 
 
@@ -57,18 +57,15 @@ def theory_reflection(
     return np.where(inside, (reflection - step) / (1 - step * reflection), np.nan)
 
 
-def _match(frequency_hz: Floats, level_db: Floats) -> dict[str, float | None]:
+def _match(network: "Network") -> dict[str, float | None]:
     """The best match, and the width of the band round it that is under -10 dB, if both its edges were seen."""
-    best = int(np.argmin(level_db))
-    poor = np.flatnonzero(level_db > _MATCHED_DB)
-    width = None
-    if level_db[best] <= _MATCHED_DB and len(poor) and poor[0] < best < poor[-1]:
-        below, above = poor[poor < best][-1], poor[poor > best][0]
-        low, high = (
-            np.interp(_MATCHED_DB, level_db[two], frequency_hz[two]) for two in ([below + 1, below], [above - 1, above])
-        )
-        width = float(high - low)
-    return {"best_match_hz": float(frequency_hz[best]), "best_match_db": float(level_db[best]), "bandwidth_hz": width}
+    level, matched = np.maximum(to_db(network.s[:, 0, 0]), -300), bandwidth(network)
+    width = matched.high_hz - matched.low_hz if matched and matched.low_hz and matched.high_hz else None
+    return {
+        "best_match_hz": float(network.f[level.argmin()]),
+        "best_match_db": float(level.min()),
+        "bandwidth_hz": width,
+    }
 
 
 def compare_impedances(
@@ -110,7 +107,7 @@ def compare_impedances(
         *_shift(frequency, ours, theirs),
         *_line(frequency, measured.s[:, 0, 0], reflection, found["reflection_rms"]),
     ]
-    metrics = side_by_side(_match(frequency, ours), _match(frequency, theirs))
+    metrics = side_by_side(_match(measured), _match(model))
     items = {"data": pd.DataFrame(columns), "measured": measured, "theory": model, "metrics": metrics}
     return Outcome("impedance", found, findings, items).judged(limits)
 

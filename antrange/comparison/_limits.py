@@ -112,7 +112,7 @@ def _reference_db(mask: Mask, measured: Pattern) -> Floats:
 
 
 def _margin_db(mask: Mask, measured: Pattern) -> float:
-    """The least distance of a sample from the wrong side of the mask; NaN if no sample lies under it."""
+    """The least distance of a sample from the wrong side of the mask; NaN if part of it wasn't measured."""
     with naming(mask.name):
         level = measured.db(mask.polarisation) - _reference_db(mask, measured)
     angle = measured.angle_deg if measured.is_cut else np.abs((measured.theta_deg + 180) % 360 - 180)
@@ -122,7 +122,15 @@ def _margin_db(mask: Mask, measured: Pattern) -> float:
     line = sign * np.max([sign * np.interp(angle + e, mask.angle_deg, mask.level_db) for e in (-1e-9, 1e-9)], axis=0)
     line = np.where(angle <= mask.angle_deg[-1] + SAME_DEG, line, np.nan)
     margin = sign * ((line if measured.shape[1] == 1 else line[:, None]) - np.maximum(level, -300))
-    return round(float(np.fmin.reduce(margin, axis=None)), 6)
+    least = round(float(np.fmin.reduce(margin, axis=None)), 6)
+    if least >= 0:
+        # A breach stands wherever it was seen, but a pass needs the whole mask.
+        seen = np.unique(angle[~np.isnan(level).all(axis=(0, 1) if measured.shape[1] == 1 else (0, 2))])
+        seen = np.unique(np.concatenate([seen - 360, seen, seen + 360, *([] if measured.is_cut else [-seen])]))
+        along = np.linspace(mask.angle_deg[0], mask.angle_deg[-1], 721)
+        if np.abs(along[:, None] - seen).min(axis=1).max() > max(2.0, float(np.median(np.diff(seen)))):
+            return np.nan
+    return least
 
 
 def judge(limits: Limits, figures: Mapping[str, Any], measured: Pattern | None) -> tuple["DataFrame", list[str]]:
@@ -139,7 +147,7 @@ def judge(limits: Limits, figures: Mapping[str, Any], measured: Pattern | None) 
     sentences = []
     for number, row in enumerate(table.itertuples()):
         if np.isnan(row.value):
-            sentences.append(f"Failed: {row.name} can't be judged, since the measurement doesn't give it.")
+            sentences.append(f"Failed: {row.name} can't be judged, since the measurement doesn't give it in full.")
         elif not row.passed and number >= len(limits.ranges):
             sentences.append(f"Failed: the pattern breaks {row.name} by {-row.value:.2f} dB.")
         elif not row.passed:

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from antrange._core.units import Bools, Floats, from_db
+from antrange._core.units import Bools, Floats, from_db, to_db
 from antrange.comparison._frequencies import is_gain_table
 from antrange.comparison._pairing import Pair
 from antrange.comparison._residual import DIRECTIONS, highest, mean
+from antrange.comparison._settings import RANGE_DB
 
 DB_PER_NEPER = 20 / np.log(10)
 _KNEES_DB = np.arange(-60.0, 1, 5)
@@ -107,12 +108,32 @@ class Misfit:
         """The change in a reading's level that changes its stabilised residual by one."""
         return np.asarray(np.hypot(1, from_db(self.knee_db) / np.maximum(self.measured, 1e-6)) / self.precision)
 
-    def with_likeliest_knee(self, theory: Floats) -> "Misfit":
+    def with_knee_for(self, theory: Floats) -> "Misfit":
+        """The misfit with the knee that suits what this theory leaves."""
+
         def deviance(misfit: "Misfit") -> float:
             stretch = float(mean(np.log(misfit.db_per_error), misfit.weight * ~misfit.censored))
             return float(np.log(max(misfit.cost_db(theory), _LEAST_SCATTER_DB))) + stretch
 
-        return min((replace(self, knee_db=knee) for knee in _KNEES_DB), key=deviance)
+        likeliest = min((replace(self, knee_db=knee) for knee in _KNEES_DB), key=deviance)
+        if not likeliest.is_systematic(theory):
+            return likeliest
+        # What is left is the model's error, which has no noise law. Then the misfit is the comparison's own, in
+        # decibels down to its floor, unless the weakest readings show that the noise lies higher.
+        weakest_db = float(to_db(np.quantile(self.measured[self.used], 0.1)))
+        return replace(self, knee_db=min(likeliest.knee_db, max(-RANGE_DB, weakest_db + 10)))
+
+    def is_systematic(self, theory: Floats) -> bool:
+        """Whether neighbouring residuals are too much alike to be noise."""
+        return redundancy(self.errors_db(theory)) > 2
+
+    def outliers(self, theory: Floats) -> Bools:
+        """A few lone samples far outside the scatter of the rest, such as dropouts."""
+        size = np.nan_to_num(np.abs(self.errors_db(theory)))
+        wild = size > max(1.0, 6 * 1.4826 * float(np.median(size[self.used])))
+        beside = sum(np.roll(size, way, axis) for axis in DIRECTIONS if size.shape[axis] > 1 for way in (-1, 1))
+        wild &= size > beside
+        return wild & (wild.sum() <= 0.1 * self.used.sum())
 
 
 def redundancy(errors: Floats) -> float:

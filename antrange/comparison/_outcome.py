@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from antrange.comparison._figures import pattern_metrics
 from antrange.comparison._limits import Limits, judge
 from antrange.pattern._pattern import Pattern
 
@@ -21,6 +22,9 @@ class Outcome:
         if limits is None:
             return self
         own = self.items["metrics"].set_index("metric")["measured"].to_dict()
+        if measured is not None:
+            # The table's level may be the theory's, but only the measurement's own can be judged.
+            own["peak_db"] = pattern_metrics(measured)["peak_db"] if measured.is_absolute else None
         table, sentences = judge(limits, own | self.figures, measured)
         verdict = {"verdict": "pass" if table["passed"].all() else "fail"}
         findings = [self.findings[0], *sentences, *self.findings[1:]]

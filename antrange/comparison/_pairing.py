@@ -104,7 +104,7 @@ def laid_in(cut: Pattern, theta_deg: Floats, phi_deg: Floats) -> Pattern:
 def _same_plane(measured: Pattern, theory: Theory) -> tuple[Pattern, Theory, bool]:
     source, angles = theory.source, theory.own_angles()
     if is_gain_table(measured):
-        return measured, theory, False
+        return measured, _for_gain_table(measured, theory), False
     if measured.meta.get("azimuth_averaged") and measured.shape[2] == 1 and not theory.is_cut:
         return measured, replace(theory, averaged=True), False
     if not theory.is_cut:
@@ -125,6 +125,18 @@ def _same_plane(measured: Pattern, theory: Theory) -> tuple[Pattern, Theory, boo
     if len(angles[1]) == 1:
         return measured.cut(phi_deg=float(angles[1][0])), theory, False
     return measured.cut(theta_deg=float(angles[0][0])), theory, False
+
+
+def _for_gain_table(measured: Pattern, theory: Theory) -> Theory:
+    """A table of gain is filed under θ = 0, but is of the main beam wherever that lies."""
+    one = theory.at(len(theory.measured_hz) // 2)
+    ahead = one.on(measured.theta_deg, measured.phi_deg)
+    if measured.theta_deg[0] != 0 or "total" not in ahead.components:
+        return theory
+    if ahead.db("total").item() >= one.peak_db("total")[0] - 3:
+        return theory
+    warn("the theory's beam is not along theta = 0, so the table of gain is compared with its peak gain")
+    return replace(theory, at_peak=True)
 
 
 def _sector(measured: Pattern, settings: Settings) -> Pattern:

@@ -71,7 +71,7 @@ def _survey(pair: Pair, whole: Pattern) -> "DataFrame | None":
         wide = replace(wide, theory=replace(wide.theory, pose=replace(pair.theory.pose, phase_deg=(0.0,))))
         theory = wide.theory_here()
         return _figures.breakdown(
-            wide, theory, residual(wide, theory, window_top(wide), free=settings.align), others=False
+            wide, theory, residual(wide, theory, window_top(wide), free=settings.align or pair.free_level), others=False
         )
 
     # A model may hold at its own frequency only.

@@ -4,7 +4,7 @@ Parameters run from 0 to 1. The model may be costly, so its values are kept and 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class Solution:
     spread: Spread
     rivals: list[Floats]
     converged: bool
+    outliers: int
 
 
 @dataclass
@@ -164,7 +165,9 @@ class Search:
         with progress("Refining", None) as self._advance:
             minima = sorted((self._refine(point) for point in starts), key=lambda found: self._cost(found[0]))
             best = self._field(minima[0][0])
-            self.misfit = reweigh(best).with_likeliest_knee(best)
+            misfit = reweigh(best)
+            wild = misfit.outliers(best)
+            self.misfit = replace(misfit, weight=misfit.weight * ~wild).with_knee_for(best)
             near = 2 * self._cost(minima[0][0]) + 0.01
             minima = [self._refine(point) for point, _ in minima if self._cost(point) <= near]
             (point, converged), *others = sorted(minima, key=lambda found: self._cost(found[0]))
@@ -179,4 +182,4 @@ class Search:
             apart = [np.abs(other - known) > np.maximum(3 * found.sigma, 0.01) for known in (point, *rivals)]
             if self._cost(other) ** 2 <= allowed and all(axes.any() for axes in apart):
                 rivals.append(other)
-        return Solution(point, self.misfit, values, found, rivals, converged)
+        return Solution(point, self.misfit, values, found, rivals, converged, int(wild.sum()))

@@ -117,17 +117,22 @@ def _swapped(pair: Pair, theory: Pattern) -> Iterator[str]:
             return
 
 
-def _one_component(pair: Pair, theory: Pattern, now_db: float) -> Iterator[str]:
-    """Whether a reading of unstated polarisation is one component rather than the total."""
-    names = [name for name in theory.components if name not in ("total", "dominant", "opposite")]
-    if pair.measured.components == ("total",) and pair.component == "total" and names:
-        rms, name = min((_rms(replace(pair, component=name)), name) for name in names)
-        if rms < _FAR_BETTER * now_db:
-            yield (
-                f"The measurement is taken as total power, but follows the theory's {name} component far better: "
-                f"{rms:.2f} dB rms in shape, against {now_db:.2f} dB. If that is what was measured, use "
-                f"--component {name}."
-            )
+def likelier_component(pair: Pair) -> tuple[str, float] | None:
+    """The theory's component that a reading taken as the total follows far better, if any, and its residual."""
+    if pair.measured.components != ("total",) or pair.settings.component or pair.component != "total":
+        return None
+    names = [name for name in pair.theory_here().components if name not in ("total", "dominant", "opposite")]
+    rms, name = min(((_rms(replace(pair, component=name)), name) for name in names), default=(np.inf, ""))
+    return (name, rms) if rms < _FAR_BETTER * _rms(pair) else None
+
+
+def _one_component(pair: Pair, now_db: float) -> Iterator[str]:
+    if found := likelier_component(pair):
+        yield (
+            f"The measurement is taken as total power, but follows the theory's {found[0]} component far better: "
+            f"{found[1]:.2f} dB rms in shape, against {now_db:.2f} dB. If that is what was measured, use "
+            f"--component {found[0]}."
+        )
 
 
 def _conjugated(pair: Pair) -> Iterator[str]:
@@ -171,7 +176,7 @@ def _sinusoid(position: Floats, values: Floats, weight: Floats) -> tuple[float, 
     best, amplitude = int(np.argmax((parts * pull).sum(axis=1))), np.hypot(*parts.T)
     share = parts[best] @ pull[best] / (rest @ rest)
     # White noise reaches 2 ln(trials) / samples by chance.
-    real = share > max(0.25, 26 / len(unit)) and amplitude[best] > 0.03
+    real = share > max(0.25, 26 / len(unit)) and amplitude[best] > 0.07
     return (float(share), span / cycles[best], float(amplitude[best])) if real else (0.0, np.inf, 0.0)
 
 
@@ -195,8 +200,9 @@ def _ripple_in_angle(pair: Pair, theory: Pattern) -> Iterator[str]:
     positions = (angle, np.sin(np.radians(angle)), np.cos(np.radians(angle)))
     (share, period, amplitude), kind = max((_sinusoid(x, values, weight), i) for i, x in enumerate(positions))
     period = float(np.degrees(period)) if kind else period
+    usual = period / np.average(np.abs(positions[3 - kind]), weights=weight) if kind and share else period
     # A wrong model leaves a residual as periodic as its lobes, but no finer.
-    if share and period < 0.5 * (beamwidth(cut) or np.inf):
+    if share and usual < 0.5 * (beamwidth(cut) or np.inf):
         yield (
             f"A periodic ripple of ±{amplitude:.2f} dB, every {period:.1f}°{' at its finest' * (kind > 0)}, "
             f"{_echo(amplitude)}."
@@ -228,7 +234,7 @@ def symptoms(pair: Pair) -> list[str]:
     theory, now = plain.theory_here(), _rms(plain)
     found = [*_swapped(plain, theory), *_conjugated(posed.posed(centre_m=(0, 0, 0), tilt_deg=0.0))]
     if _SMALL_DB < now < np.inf:
-        found += _one_component(plain, theory, now)
+        found += _one_component(plain, now)
         if not pair.measured.is_cut:
             found += _grid_mirrored(plain, now)
         elif not pair.theory.averaged:

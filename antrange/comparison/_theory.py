@@ -64,7 +64,8 @@ class Theory:
     """`source` at the measurement's frequencies, `measured_hz`.
 
     A pattern holds just those. A model is computed at `model_hz`, or if that is None at its own frequency.
-    `revolved` makes one cut stand for every φ, and `averaged` takes the mean power over φ.
+    `revolved` makes one cut stand for every φ, `averaged` takes the mean power over φ, and `at_peak` gives the
+    highest gain whatever the direction.
     """
 
     source: Model | Pattern
@@ -72,6 +73,7 @@ class Theory:
     model_hz: Floats | None = None
     revolved: bool = False
     averaged: bool = False
+    at_peak: bool = False
     pose: Pose = field(default_factory=Pose)
 
     def posed(self, **changes: Any) -> "Theory":
@@ -113,6 +115,9 @@ class Theory:
 
     def _still(self, theta: Floats, phi: Floats) -> Pattern:
         source = self.source
+        if self.at_peak:
+            level = self.peak_db("total")[:, None, None]
+            return Pattern.from_db(self.measured_hz, theta, phi, level, level=source.level, name=source.name)
         if self.averaged:
             whole = replace(self, averaged=False)._still(theta, steps(0, 355, 5))
             power = {name: np.abs(whole.field(name)) ** 2 for name in whole.components}
@@ -124,6 +129,8 @@ class Theory:
             zenith = np.abs((theta + 180) % 360 - 180)
             cut = _magnitudes(source).sample(zenith[:, None], source.phi_deg)
             return source.replace(theta_deg=theta, phi_deg=phi, fields=cut, layers={}, polarisation=None)
+        if np.array_equal(theta, source.theta_deg) and np.array_equal(phi, source.phi_deg):
+            return source
         return source.resampled(theta, phi)
 
     def _turned(self, theta: Floats, phi: Floats) -> Pattern:
@@ -147,7 +154,9 @@ class Theory:
 
     def peak_db(self, component: str) -> Floats:
         """The highest level in any direction, at each frequency."""
-        return np.array([replace(self.at(i), pose=Pose())._peak_db(component) for i in range(len(self.measured_hz))])
+        return np.array(
+            [replace(self.at(i), pose=Pose(), at_peak=False)._peak_db(component) for i in range(len(self.measured_hz))]
+        )
 
     def _peak_db(self, component: str) -> float:
         theta, phi = self.own_angles()

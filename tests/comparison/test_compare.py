@@ -209,6 +209,20 @@ def test_gain_tables_are_interpolated_in_frequency_and_share_one_offset():
     assert [summary[key] for key in ("samples", "offset_db", "rms_db")] == pytest.approx([2, -5, 1])
 
 
+def test_a_gain_table_meets_the_peak_of_a_beam_that_is_not_ahead():
+    run = compare(
+        Pattern.from_db([FREQUENCY_HZ, 2 * FREQUENCY_HZ], 0, 0, [2.15, 3.82], level="gain"), HALF_WAVE, scale=1
+    )
+    assert (run.summary["samples"], run.summary["max_db"]) == pytest.approx((2, 0), abs=0.005)
+    assert said(run, "compared with its peak gain")
+
+
+def test_a_measurement_equals_itself_though_its_two_ends_differ():
+    angle = np.arange(-180.0, 181)
+    drifting = cut(angle, angle / 360)
+    assert [compare(drifting, drifting).summary[key] for key in ("max_db", "samples")] == [0, 361]
+
+
 def test_two_models():
     assert compare(HALF_WAVE | {"length_m": 0.001}, HALF_WAVE, within_db=0.001).summary["bias_db"] == pytest.approx(
         1.761 - 2.151, abs=1e-3

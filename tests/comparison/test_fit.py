@@ -7,7 +7,17 @@ from antrange.comparison._fitting import Box, fit_pattern
 from antrange.comparison._settings import Settings
 from antrange.comparison._workers import Workers
 from antrange.models._registry import from_spec
-from tests.comparison.antennas import CIRCLE, FREQUENCY_HZ, HALF_WAVE, SPHERE, WAVELENGTH_M, cut, dipole_db, dipole_field, said
+from tests.comparison.antennas import (
+    CIRCLE,
+    FREQUENCY_HZ,
+    HALF_WAVE,
+    SPHERE,
+    WAVELENGTH_M,
+    cut,
+    dipole_db,
+    dipole_field,
+    said,
+)
 
 LENGTHS = {"length_m": (0.2 * WAVELENGTH_M, 2.2 * WAVELENGTH_M)}
 ROW = {"model": "array", "frequency_hz": FREQUENCY_HZ, "count": 4, "pitch_m": 0.2, "element": {"model": "isotropic"}}
@@ -52,7 +62,9 @@ def test_sigma_holds_the_truth_as_often_as_it_should(noise):
             field = np.abs(field + 0.01 * rng.normal(size=(360, 2)) @ [1, 1j])
         else:
             width = 8 if noise == "correlated" else 1
-            field = field * np.exp(0.03 * np.convolve(rng.normal(size=359 + width), np.ones(width) / width**0.5, "valid"))
+            field = field * np.exp(
+                0.03 * np.convolve(rng.normal(size=359 + width), np.ones(width) / width**0.5, "valid")
+            )
         outcome = fit_pattern(Pattern(FREQUENCY_HZ, CIRCLE, 0, {"total": field}), model, box, Settings(), Workers(1))[1]
         length = outcome.figures["parameters"]["length_m"]
         scores.append((length["value"] - 1.37 * WAVELENGTH_M) / length["sigma"])
@@ -77,6 +89,16 @@ def test_a_common_uncertainty_reaches_sigma():
     assert length(0, layers={"u_common_db": 0.2})["sigma"] > 50 * length(0)["sigma"]
 
 
+def test_a_dropout_does_not_pull_the_fit():
+    angle = np.arange(5.0, 180, 5)
+    level = dipole_db(angle, 0.8) + np.random.default_rng(5).normal(0, 0.05, len(angle))
+    level[12] -= 25
+    run = fit(cut(angle, level), HALF_WAVE, {"length_m": (0.1, 0.33)})
+    assert found(run, "length_m")["value"] == pytest.approx(0.8 * WAVELENGTH_M, rel=0.01)
+    assert said(run, "Lone outliers were set aside in the fit, 1 in all")
+    assert run.summary["max_db"] > 20
+
+
 def test_a_bound_that_is_hit_is_said():
     run = fit(long_dipole(0.8), HALF_WAVE, {"length_m": (0.1, 0.75 * WAVELENGTH_M)})
     assert found(run, "length_m")["status"] == "at bound"
@@ -95,13 +117,17 @@ def test_keys_that_act_only_together_are_undetermined():
     run = fit(long_dipole(), HALF_WAVE, {"length_m": (0.35, 0.55), "frequency_hz": (8e8, 1e9)})
     assert {row["status"] for row in run.summary["parameters"].values()} == {"undetermined"}
     assert run.load("correlations").set_index("key").loc["length_m", "frequency_hz"] == pytest.approx(-1)
-    assert found(run, "length_m")["value"] * found(run, "frequency_hz")["value"] == pytest.approx(1.37 * 299_792_458, rel=2e-3)
+    assert found(run, "length_m")["value"] * found(run, "frequency_hz")["value"] == pytest.approx(
+        1.37 * 299_792_458, rel=2e-3
+    )
 
 
 def test_two_equal_minima_are_ambiguous():
     # Seen in the plane across the tilt, a tilt either way looks the same.
     from_axis = np.degrees(np.arccos(np.cos(np.radians(CIRCLE)) * np.cos(np.radians(20))))
-    measured = Pattern.from_db(FREQUENCY_HZ, CIRCLE, 90, dipole_db(from_axis) + np.random.default_rng(0).normal(0, 0.1, 360))
+    measured = Pattern.from_db(
+        FREQUENCY_HZ, CIRCLE, 90, dipole_db(from_axis) + np.random.default_rng(0).normal(0, 0.1, 360)
+    )
     run = fit(measured, HALF_WAVE, {"placement.pitch_deg": (-40, 40)})
     assert abs(found(run, "placement.pitch_deg")["value"]) == pytest.approx(20, abs=0.2)
     assert found(run, "placement.pitch_deg")["status"] == "ambiguous"
