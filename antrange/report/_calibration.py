@@ -16,6 +16,7 @@ from antrange.report._cuts import frequency_axis, plot_cut
 from antrange.report._document import Block, Plot, Section, Table
 from antrange.report._style import GREY, axes, legend, line
 
+_IN_METRICS = ("level", "frequency_hz", "peak_theta_deg", "peak_phi_deg")
 _BUDGET_COLUMNS = {"u_peak_db": "At the peak", "u_10db_down_db": "10 dB down", "u_20db_down_db": "20 dB down"}
 
 
@@ -113,7 +114,7 @@ def calibration_sections(lineage: list[Run]) -> list[Section]:
             run.method,
             "\n".join(f"{role}: run {number}" for role, number in run.inputs.items()),
             settings_text({key: value for key, value in run.settings.items() if key not in run.inputs}),
-            settings_text(run.summary, digits=None),
+            settings_text({key: value for key, value in run.summary.items() if key not in _IN_METRICS}, digits=None),
         )
         for run in steps
     ]

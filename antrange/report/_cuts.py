@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from antrange._core.errors import InputError
-from antrange._core.units import Floats, wrap_deg
+from antrange._core.units import Floats, to_db, wrap_deg
 from antrange.pattern._axis import gaps, merge_circle
 from antrange.pattern._metrics import peak_index, single
 from antrange.pattern._pattern import Pattern
@@ -22,6 +22,8 @@ COMPONENT_NAMES = {
     "dominant": "dominant hand", "opposite": "opposite hand", "total": "total",
 }  # fmt: skip
 _MARKED_SAMPLES = 60
+# Further under the peak than this, a measured phase or axial ratio is mostly noise.
+_SHAPED_DB = 35
 
 
 def named(patterns: Patterns) -> list[tuple[str, Pattern]]:
@@ -49,6 +51,16 @@ def expanded_uncertainty(pattern: Pattern) -> Floats | None:
     """The k = 2 uncertainty of `gain_db`, if the pattern has one."""
     parts = [pattern.layers[key] for key in ("u_common_db", "u_independent_db") if key in pattern.layers]
     return np.asarray(2 * np.sqrt(sum(part**2 for part in parts))) if parts else None
+
+
+def _band(level_db: Floats, spread_db: Floats) -> tuple[Floats, Floats]:
+    """The edges of an uncertainty band.
+
+    An uncertainty in dB is linearised. In a null it stands for an added field, and past 3 dB is drawn as one.
+    """
+    spread = np.minimum(spread_db, 1e12)
+    beyond = np.maximum(spread - 3, 0)
+    return level_db - spread, level_db + spread - beyond + to_db(1 + beyond * np.log(10) / 20)
 
 
 def cuts(
@@ -151,8 +163,7 @@ def plot_cut(
         angle = np.radians(order.angle_deg) if polar else order.angle_deg
         plot.plot(angle, np.maximum(order(level), floor), label=name, **_style(index, cut))
         if (spread := expanded_uncertainty(cut)) is not None and polarisation in (None, cut.polarisation):
-            spread = np.minimum(spread, 2 * range_db)
-            edges = (np.clip(order(level + sign * spread), floor, top) for sign in (-1, 1))
+            edges = (np.clip(order(edge), floor, top) for edge in _band(level, spread))
             band = "k = 2 band" if index == 0 else None
             plot.fill_between(angle, *edges, color=line(index)["color"], alpha=0.22, linewidth=0, label=band)
     plot.set_ylim(bottom, top)
@@ -184,7 +195,9 @@ def _overlay(chosen: list[tuple[str, Pattern]], ax: Axes | None, values: Callabl
     plot: Axes = axes(ax)
     for index, (name, cut) in enumerate(chosen):
         order = in_order(cut)
-        plot.plot(order.angle_deg, values(order, cut), label=name, **_style(index, cut))
+        level = order(cut.gain_db)
+        strong = level >= np.nanmax(level, initial=-np.inf) - _SHAPED_DB
+        plot.plot(order.angle_deg, np.where(strong, values(order, cut), np.nan), label=name, **_style(index, cut))
     angle_axis(plot, chosen[0][1])
     legend(plot)
     return plot
@@ -198,7 +211,7 @@ def plot_axial_ratio(
     phi_deg: float | None = None,
     theta_deg: float | None = None,
 ) -> Axes:
-    """Axial ratio along a cut, up to 20 dB."""
+    """Axial ratio along a cut, up to 20 dB, where the level is within 35 dB of its peak."""
     chosen = cuts(patterns, frequency_hz, phi_deg, theta_deg)
     plot = _overlay(chosen, ax, lambda order, cut: np.minimum(order(cut.axial_ratio_db), 60))
     plot.set(ylabel="Axial ratio (dB)", ylim=(0, 20))
@@ -222,7 +235,7 @@ def plot_phase(
     theta_deg: float | None = None,
     polarisation: str | None = None,
 ) -> Axes:
-    """Phase along a cut, from that in the direction of the first pattern's peak."""
+    """Phase along a cut, from that at the first pattern's peak, where the level is within 35 dB of it."""
     chosen = cuts(patterns, frequency_hz, phi_deg, theta_deg)
     first = chosen[0][1]
     component = polarisation or phased_component(first)
@@ -269,7 +282,7 @@ def plot_gain_frequency(
         style = line(index) | ({"marker": "o", "markersize": 3} if len(level) <= _MARKED_SAMPLES else {})
         plot.plot(frequency, level, label=name, **style)
         if (spread := expanded_uncertainty(there)) is not None:
-            edges = level - spread.ravel(), level + spread.ravel()
+            edges = _band(level, spread.ravel())
             plot.fill_between(frequency, *edges, color=style["color"], alpha=0.22, linewidth=0, label="k = 2 band")
         if "unreliable" in there.layers and (poor := there.layers["unreliable"].ravel() > 0).any():
             plot.plot(frequency[poor], level[poor], "x", color="black", markersize=3.5, label="Unreliable")

@@ -63,6 +63,12 @@ def _sky_sections(lineage: list[Run]) -> list[Section]:
     return []
 
 
+def _settings(record: Run | Draft) -> dict[str, Any]:
+    """A model's keys are shown as its spec has them."""
+    settings = dict(record.settings)
+    return dict(settings.pop("spec")) | settings if record.kind == "model" else settings
+
+
 def _provenance(records: Sequence[Run | Draft]) -> Section:
     rows = []
     blocks: list[Block] = []
@@ -70,7 +76,7 @@ def _provenance(records: Sequence[Run | Draft]) -> Section:
         made = f"{record.created:%Y-%m-%d %H:%M:%S} UTC\nantrange {record.version}" if isinstance(record, Run) else ""
         what = "\n".join(filter(None, (f"{record.kind} {record.method}".strip(), record.antenna)))
         # A calibration's settings stand in the chain.
-        details = [] if record.kind == "calibration" else [settings_text(record.settings, between="; ")]
+        details = [] if record.kind == "calibration" else [settings_text(_settings(record), between="; ")]
         if isinstance(record, Run):
             details.insert(0, ", ".join(f"{role}: run {number}" for role, number in record.inputs.items()))
             what += "" if record.status == "complete" else f"\n{record.status}"

@@ -71,7 +71,7 @@ def demo(out: PathLike = "antrange-demo", *, db: Database = None) -> dict[str, A
 
     horn = scan("Standard horn", "horn", kind="point")
     reflection = scan("Conical array", "antenna", kind="s11")
-    raw = scan("Conical array", "antenna", kind="cut", theta_deg="-90:150:1", polarisation="spinning")
+    raw = scan("Conical array", "antenna", kind="cut", theta_deg="-90:150:2", polarisation="spinning")
     steps = [
         {"method": "transfer", "reference": horn, "standard_gain_db": _HORN_GAIN_DB},
         {"method": "rotating-linear", "feed_loss_db": _FEED_LOSS_DB, "s11": reflection},

@@ -120,6 +120,14 @@ def test_the_band_is_twice_the_combined_uncertainty():
     assert set(band.get_paths()[0].vertices[:, 1].round(9)) == {1, 3}
 
 
+def test_the_band_in_a_deep_null_stays_near_the_stray_field_that_it_stands_for():
+    stray = 10 ** (-45 / 20) / 10 ** (-80 / 20) * 8.686
+    pattern = Pattern.from_db(1e9, [0, 5], 0, [0, -80], layers={"u_independent_db": [0.05, stray]})
+    (band,) = report.plot_cut(pattern, new_axes(), range_db=90).collections
+    x, y = band.get_paths()[0].vertices.T
+    assert y[x == 5].max() == pytest.approx(-45 + 6, abs=3.1)
+
+
 def test_a_polar_plot_never_draws_under_its_centre():
     ax = report.plot_cut(current([0, 0, 1], *CUT), new_axes("polar"), range_db=20)
     assert ax.lines[0].get_ydata().min() == ax.get_ylim()[0]

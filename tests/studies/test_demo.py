@@ -16,6 +16,6 @@ def test_the_demo_recovers_the_true_gain_from_readings_alone(cli, root, tmp_path
     gain = store.load(result["gain_run"])
     truth = antrange.load(root / "examples" / "specs" / "conical-array.toml").pattern(gain.theta_deg, 0).db("lhcp")
     error = (gain.gain_db - truth)[truth > truth.max() - 10]
-    assert len(error) > 90
+    assert len(error) > 60
     assert np.sqrt(np.mean(error**2)) < 0.1
     assert {run.kind for run in store.lineage(result["gain_run"])} == {"scan", "calibration"}
