@@ -66,7 +66,7 @@ def test_the_verdict_comes_first_and_sections_only_where_there_is_data(tmp_path)
     levels = DIPOLE.pattern(*CUT).gain_db.clip(-40) + 1
     run = antrange.compare(Pattern.from_db(FREQUENCY_HZ, *CUT, levels, level="gain"), DIPOLE, within_db=10)
     text = Page(antrange.write_report(run, tmp_path / "a.html")).text
-    assert text.index("1.00 dB rms") < text.index("Figure 1") < text.index("spec.length_m = 0.5")
+    assert text.index("1.00 dB rms") < text.index("Figure 1") < text.index("length_m = 0.5")
     assert not any(title in text for title in ("Over the sphere", "Across the band", "Polarisation and", "budget"))
 
 

@@ -15,8 +15,6 @@ from antrange.studies._papers._rows import Part, Row
 _CASES = ((50, 100, 0.15, 44.6), (50, 100, 0.2, 38.0), (49.875, 95, 0.15, 38.0))
 _PHI = steps(0, 180, 0.05)
 _UNSTATED = "The aperture's width is not stated, and is taken as 0.4 of the cell. It moves the dip by up to 2°."
-    "The paper does not state the aperture's width, taken here as 0.4 of the cell; from 0.2 to 0.8 the dip moves 2°."
-)
 
 
 def _ring(kr: float, elements: int, sleeve: float) -> RingArray:
