@@ -134,7 +134,7 @@ class Array(Superposition):
         positions[:, "xyz".index(self.axis)] = (column - (count - 1) / 2) * pitch
         positions[:, 0 if self.axis == "y" else 1] = (row - (self.rows - 1) / 2) * (self.row_pitch_m or pitch)
         weights = np.ones(len(row)) * (self.amplitudes or 1) * np.exp(1j * np.radians(self.phases_deg or 0))
-        return Group(self._elements[0], np.eye(3), positions, weights)
+        return Group(self._elements[0], np.eye(3), positions, weights.astype(complex))
 
     @property
     def _partial_element(self) -> Model | None:

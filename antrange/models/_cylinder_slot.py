@@ -35,7 +35,7 @@ def _inverse_hankels(x: Floats, count: int) -> tuple[Complexes, Complexes]:
     falling[0], falling[1] = 1 / first, first / (j1(x) - 1j * y1(x))
     for n in range(1, count):
         falling[n + 1] = 1 / (2 * orders[n] - falling[n])
-    inverse = np.cumprod(falling, axis=0)
+    inverse = np.asarray(np.cumprod(falling, axis=0), dtype=complex)
     return inverse[:-1], inverse[1:] / (orders * falling[1:] - 1)
 
 

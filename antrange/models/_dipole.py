@@ -24,7 +24,6 @@ def _wire_power(half_rad: Floats) -> Floats:
 
 
 class _Wire(Normalised):
-    _round: ClassVar[bool] = True
     _size_key: ClassVar[str] = "length_m"
 
     length_m: Length

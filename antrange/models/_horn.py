@@ -16,7 +16,7 @@ from antrange.models._waveguide import check_guide
 def _line_source(slope: Floats, edge_lag: float) -> Complexes:
     """The mean of exp(j slope x - j edge_lag x²) for x from -1 to 1."""
     if edge_lag < 1e-5:
-        return np.sinc(slope / np.pi) + 0j
+        return np.sinc(slope / np.pi).astype(complex)
     scale, shift = np.sqrt(2 * edge_lag / np.pi), slope / (2 * edge_lag)
     (sin_high, cos_high), (sin_low, cos_low) = (fresnel(scale * (end - shift)) for end in (1, -1))
     return np.asarray(np.exp(1j * edge_lag * shift**2) * (cos_high - cos_low - 1j * (sin_high - sin_low)) / (2 * scale))

@@ -42,7 +42,7 @@ def lune(first: Floats, second: Floats, sources: Floats, size: float) -> Rule:
     It suits antennas of a `size` that stand at `sources`, which are positions times k.
     """
     edge = np.cross(first, second)
-    width = np.pi - np.arctan2(np.linalg.norm(edge), first @ second)
+    width = float(np.pi - np.arctan2(np.linalg.norm(edge), first @ second))
     if np.linalg.norm(edge) < 1e-8:
         # Any edge in the plane will do, and round the sources' longest way few nodes are needed.
         flat = np.eye(3) - np.outer(first, first)

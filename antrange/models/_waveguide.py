@@ -45,7 +45,7 @@ def flanged_admittance(ka: float, kb: float) -> complex:
     for x, y in ((ka * out, kb * out * along), (ka * out * along, kb * out)):
         overlap = (1 - across**2) * (ka - x) * np.cos(across * x) + (1 / across + across) * np.sin(across * x)
         distance = np.hypot(x, y)
-        total += weight @ ((kb - y) * overlap * np.exp(-1j * distance) * out / distance) @ weight
+        total += complex(weight @ ((kb - y) * overlap * np.exp(-1j * distance) * out / distance) @ weight)
     return complex(2j * total / (np.pi * np.sqrt(1 - across**2)))
 
 

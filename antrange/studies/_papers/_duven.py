@@ -61,8 +61,12 @@ def _total_phase() -> Part:
         swing = total[44, 0] - total[44, 90]
         rows.append(Row("Figs. 2, 4", f"{title}: fall from φ = 0 to 180° at θ = 90°", 3000, swing, 150, "°", _KA))
     plots = [
-        Plot(f"The {title} at ka = 19: directivity and total phase (its Fig. {number}).", partial(_maps, *case), 2.6)
-        for number, (title, *case) in zip((2, 4, 3, 5), CASES, strict=True)
+        Plot(
+            f"The {title} at ka = 19: directivity and total phase (its Fig. {number}).",
+            partial(_maps, orientation, component),
+            2.6,
+        )
+        for number, (title, orientation, component) in zip((2, 4, 3, 5), CASES, strict=True)
     ]
     return Part(
         "gain and total phase", rows, [*plots, Plot("Total phase round the cylinder (its Fig. 6).", _phase_cuts, 4.4)]

@@ -70,7 +70,10 @@ def _entry_rows(where: str, array: ConicalArray, entry: Entry) -> list[Row]:
         ("8 dBic at the edge to θ", entry.edge_to_deg, edge[1], 2.5, "°"),
     )
     reason = _ROW_135 if entry.outer_phase_deg == 135 else _UNKNOWN
-    return [_row(where, f"{name}: {figure[0]}", *figure[1:], reason) for figure in figures]
+    return [
+        _row(where, f"{name}: {what}", published, computed, tolerance, unit, reason)
+        for what, published, computed, tolerance, unit in figures
+    ]
 
 
 def _table(number: int, elements: int, active: int) -> Part:
