@@ -22,6 +22,8 @@ class Axis:
         self.held_deg: float | None = None
         self._sign = -1 if spec.reverse else 1
         self._warned = False
+        if spec.continuous and not self.channel.endless:
+            raise InputError(f"{name}: can't be continuous, since a {spec.driver} controller has end stops")
 
     @property
     def channel(self) -> Channel:

@@ -1,10 +1,10 @@
 """A connection to an instrument that is never used again once it may be out of step."""
 
 import re
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 from antrange._core.errors import InputError, InstrumentError
 from antrange.instruments._specs import ConnectionSpec
@@ -13,6 +13,10 @@ from antrange.instruments._wire import record
 DEFAULT_TIMEOUT_S = 5.0
 MAX_REPLY_BYTES = 64 * 2**20
 
+Given = TypeVar("Given")
+Result = TypeVar("Result")
+
+_MOST_EMPTY_LINES = 20
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 
 
@@ -39,10 +43,10 @@ class Link(ABC):
     def _disconnect(self) -> None: ...
 
     @abstractmethod
-    def _send(self, data: bytes) -> None: ...
+    def _send(self, data: bytes, timeout_s: float) -> None: ...
 
     @abstractmethod
-    def _line(self, timeout_s: float) -> bytes: ...
+    def _line(self, _: None, timeout_s: float) -> bytes: ...
 
     @abstractmethod
     def _exactly(self, count: int, timeout_s: float) -> bytes: ...
@@ -55,7 +59,7 @@ class Link(ABC):
             self._connect()
         except OSError as error:
             self._disconnect()
-            raise self.error(f"can't connect: {error.strerror or error}") from None
+            raise self.error(f"can't connect: {error.strerror or str(error) or 'no answer'}") from None
         self.is_open = True
 
     def close(self) -> None:
@@ -88,25 +92,20 @@ class Link(ABC):
         """Send text with the line ending, or bytes as they are."""
         self._sent = command if isinstance(command, bytes) else (command + self._ending).encode("ascii")
         record(self.address, ">", self._sent)
-        with self._failures(self.timeout_s):
-            self._send(self._sent)
+        self._guarded(self._send, self._sent, self.timeout_s)
 
     def read_line(self, extra_s: float = 0) -> str:
         """The next line that isn't empty, stripped. It may take `extra_s` longer than a plain reply."""
-        timeout_s = self.timeout_s + extra_s
-        deadline = time.monotonic() + timeout_s
-        with self._failures(timeout_s):
-            while not (line := self._logged(self._line(timeout_s)).strip(b" \t\r\n")):
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-        if not line.isascii():
+        for _ in range(_MOST_EMPTY_LINES):
+            if line := self._read(self._line, None, extra_s).strip(b" \t\r\n"):
+                break
+        if not (line and line.isascii()):
             raise self.unexpected(line)
         return line.decode()
 
     def read_bytes(self, count: int, extra_s: float = 0) -> bytes:
         """Exactly so many bytes."""
-        with self._failures(self.timeout_s + extra_s):
-            return self._logged(self._exactly(count, self.timeout_s + extra_s))
+        return self._read(self._exactly, count, extra_s)
 
     def query(self, command: str, extra_s: float = 0) -> str:
         """Send a line and read one."""
@@ -119,19 +118,19 @@ class Link(ABC):
             raise self.unexpected(reply)
         return value
 
-    def _logged(self, data: bytes) -> bytes:
+    def _read(self, reader: Callable[[Given, float], bytes], given: Given, extra_s: float) -> bytes:
+        data = self._guarded(reader, given, self.timeout_s + extra_s)
         record(self.address, "<", data)
         return data
 
     def _last(self) -> str:
         return ascii(self._sent.strip()[:80]).removeprefix("b")
 
-    @contextmanager
-    def _failures(self, timeout_s: float) -> Iterator[None]:
+    def _guarded(self, action: Callable[[Given, float], Result], given: Given, timeout_s: float) -> Result:
         if not self.is_open:
             raise self.error("is not connected; open it again")
         try:
-            yield
+            return action(given, timeout_s)
         except TimeoutError:
             self.close()
             raise self.error(f"no complete reply to {self._last()} within {timeout_s:.3g} s") from None

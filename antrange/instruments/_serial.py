@@ -1,9 +1,9 @@
 """Links through pyserial: serial ports, and sockets that stand for them."""
 
 import re
+import select
 import socket
 import time
-from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -13,6 +13,7 @@ from serial.urlhandler import protocol_socket
 from antrange._core.errors import InputError
 from antrange.instruments._link import MAX_REPLY_BYTES, Link
 from antrange.instruments._specs import ConnectionSpec
+from antrange.instruments._wire import record
 
 _LINE_END = re.compile(rb"[\r\n]")
 # The port's own timeout stays fixed, since changing it sets the whole port up again.
@@ -27,13 +28,18 @@ class _Socket(protocol_socket.Serial):
     def open(self) -> None:
         super().open()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.settimeout(self.write_timeout)
 
-    @property
-    def in_waiting(self) -> int:
-        try:
-            return len(self._socket.recv(16384, socket.MSG_PEEK))
-        except BlockingIOError:
-            return 0
+    def write(self, data: Any) -> int:
+        self._socket.sendall(data)
+        return len(data)
+
+    def read_some(self, timeout_s: float) -> bytes:
+        if not select.select([self._socket], [], [], timeout_s)[0]:
+            return b""
+        if data := self._socket.recv(65536):
+            return bytes(data)
+        raise ConnectionResetError("the instrument closed the connection")
 
     def close(self) -> None:
         if self.is_open:
@@ -88,22 +94,25 @@ class SerialLink(Link):
         if port is not None:
             port.close()
 
-    def _send(self, data: bytes) -> None:
+    def _send(self, data: bytes, timeout_s: float) -> None:
         self._port.write(data)
+
+    def _some(self, wait: bool) -> bytes:
+        """What has arrived; or, with `wait`, what arrives within a moment."""
+        if self.is_socket:
+            return bytes(self._port.read_some(_SLICE_S if wait else 0))
+        count = max(self._port.in_waiting, wait)
+        return bytes(self._port.read(count)) if count else b""
 
     def _fill(self, deadline: float) -> None:
         """Add at least one byte to the buffer."""
-        while not (first := self._port.read(1)):
+        while not (data := self._some(wait=True)):
             if time.monotonic() >= deadline:
                 raise TimeoutError
-        self._buffer += first + self._waiting()
+        self._buffer += data
         # A port that talks without end, such as a receiver's, is not this instrument.
         if len(self._buffer) > MAX_REPLY_BYTES or time.monotonic() > deadline + self.timeout_s + 1:
             raise TimeoutError
-
-    def _waiting(self) -> bytes:
-        count = self._port.in_waiting
-        return bytes(self._port.read(count)) if count else b""
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._buffer[:count])
@@ -116,7 +125,7 @@ class SerialLink(Link):
             self._fill(deadline)
         return self._take(match.end())
 
-    def _line(self, timeout_s: float) -> bytes:
+    def _line(self, _: None, timeout_s: float) -> bytes:
         return self._until(_LINE_END, timeout_s)
 
     def _exactly(self, count: int, timeout_s: float) -> bytes:
@@ -127,25 +136,26 @@ class SerialLink(Link):
 
     def read_until(self, end: re.Pattern[bytes], extra_s: float = 0) -> bytes:
         """Everything up to and including the first match of a pattern."""
-        with self._failures(self.timeout_s + extra_s):
-            return self._logged(self._until(end, self.timeout_s + extra_s))
+        return self._read(self._until, end, extra_s)
 
     def drain(self, quiet_s: float = 0) -> bytes:
         """Take whatever has arrived unasked, until the line has been quiet for so long.
 
         Unlike a socket, a serial line carries a late reply over to the next connection.
         """
-        with self._failures(self.timeout_s):
-            self._buffer += self._waiting()
-            deadline = time.monotonic() + self.timeout_s + quiet_s
-            while quiet_s and self._heard(quiet_s):
-                if time.monotonic() > deadline:
-                    raise self.error("keeps sending unasked; is this the right port and baud rate?")
-        data = self._take(len(self._buffer))
-        return self._logged(data) if data.strip() else data
+        data = self._guarded(self._unasked, quiet_s, self.timeout_s)
+        if data.strip():
+            record(self.address, "<", data)
+        return data
 
-    def _heard(self, within_s: float) -> bool:
-        with suppress(TimeoutError):
-            self._fill(time.monotonic() + within_s)
-            return True
-        return False
+    def _unasked(self, quiet_s: float, timeout_s: float) -> bytes:
+        self._buffer += self._some(wait=False)
+        deadline = time.monotonic() + timeout_s + quiet_s
+        while quiet_s:
+            try:
+                self._fill(time.monotonic() + quiet_s)
+            except TimeoutError:
+                break
+            if time.monotonic() > deadline:
+                raise self.error("keeps sending unasked; is this the right port and baud rate?")
+        return self._take(len(self._buffer))

@@ -3,13 +3,14 @@
 import os
 import re
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 from antrange._core.errors import InputError
 from antrange.instruments._link import MAX_REPLY_BYTES, Link
 from antrange.instruments._specs import ConnectionSpec
+
+_TERMCHAR_ENABLED = 0x3FFF0038  # VI_ATTR_TERMCHAR_EN
 
 
 class _WatchedSocket(socket.socket):
@@ -42,6 +43,7 @@ class VisaLink(Link):
         self._library = spec.visa_library
         self._resource: Any = None
         self._timeout_s = 0.0
+        self._to_line_end = True
 
     def _connect(self) -> None:
         import pyvisa
@@ -58,7 +60,7 @@ class VisaLink(Link):
         try:
             self._resource = manager.open_resource(self.resource_name, open_timeout=int(self.timeout_s * 1000) + 1)
             self._resource.read_termination = "\n"
-            self._timeout_s = 0.0
+            self._timeout_s, self._to_line_end = 0.0, True
             self._wait(self.timeout_s)
             if self.resource_name.upper().endswith("::SOCKET"):
                 self._watch()
@@ -66,10 +68,8 @@ class VisaLink(Link):
                 # A bus keeps an unread reply for whoever reads next.
                 with suppress(NotImplementedError, pyvisa.VisaIOError):
                     self._resource.clear()
-        except OSError:
-            raise
         except Exception as error:  # pyvisa-py raises plain Exceptions and ValueErrors too
-            raise OSError(" ".join(str(error).split())) from None
+            raise _translated(error) from None
 
     def _watch(self) -> None:
         session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
@@ -92,31 +92,32 @@ class VisaLink(Link):
             self._resource.timeout = max(1, int(timeout_s * 1000))
             self._timeout_s = timeout_s
 
-    @contextmanager
-    def _translated(self) -> Iterator[None]:
+    def _send(self, data: bytes, timeout_s: float) -> None:
         try:
-            yield
-        except OSError:
-            raise
-        except Exception as error:
-            if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
-                raise TimeoutError from None
-            raise OSError(str(error) or type(error).__name__) from None
-
-    def _send(self, data: bytes) -> None:
-        with self._translated():
             self._resource.write_raw(data)
+        except Exception as error:
+            raise _translated(error) from None
 
-    def _line(self, timeout_s: float) -> bytes:
-        with self._translated():
+    def _receive(self, count: int, timeout_s: float, to_line_end: bool) -> bytes:
+        resource = self._resource
+        try:
             self._wait(timeout_s)
-            line: bytes = self._resource.read_bytes(MAX_REPLY_BYTES, break_on_termchar=True)
-        # A socket has no other mark of a message's end, and pyvisa-py may hand over part of one.
-        if not line.endswith(b"\n") and self.resource_name.upper().endswith("::SOCKET"):
-            raise TimeoutError
-        return line
+            if to_line_end != self._to_line_end:
+                # A block is otherwise read in as many pieces as it holds bytes that look like LF.
+                resource.set_visa_attribute(_TERMCHAR_ENABLED, to_line_end)
+                self._to_line_end = to_line_end
+            return bytes(resource.read_bytes(count, break_on_termchar=to_line_end))
+        except Exception as error:
+            raise _translated(error) from None
+
+    def _line(self, _: None, timeout_s: float) -> bytes:
+        return self._receive(MAX_REPLY_BYTES, timeout_s, to_line_end=True)
 
     def _exactly(self, count: int, timeout_s: float) -> bytes:
-        with self._translated():
-            self._wait(timeout_s)
-            return bytes(self._resource.read_bytes(count))
+        return self._receive(count, timeout_s, to_line_end=False)
+
+
+def _translated(error: Exception) -> OSError:
+    if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
+        return TimeoutError()
+    return error if isinstance(error, OSError) else OSError(" ".join(str(error).split()) or type(error).__name__)

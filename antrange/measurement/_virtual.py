@@ -31,7 +31,11 @@ if TYPE_CHECKING:
 # A model is computed at so few frequencies that the polynomial through them misses by less than this of its peak.
 _INTERPOLATION_ERROR = 1e-8
 _NODE_COUNTS = (9, 17, 33, 65)
-_PROBES = (np.linspace(3, 177, 16), np.arange(16) * 137.5 % 360)
+# Over the sphere, and along the two cuts that may be all that a model holds.
+_PROBES = (
+    np.concatenate([np.linspace(3, 177, 12), [90, 90, 90, 20, 50, 130]]),
+    np.concatenate([np.arange(12) * 137.5 % 360, [0, 40, 200, 0, 0, 180]]),
+)
 
 
 class VirtualSpec(RangeSpec):
@@ -126,7 +130,7 @@ def model_field(model: Model, *, dispersive: bool = True) -> _antennas.Field:
             nodes = finer[::2]
             if (
                 np.abs(_weights(nodes, finer) @ probed[:, ::2] - probed).max()
-                <= _INTERPOLATION_ERROR * np.abs(probed).max()
+                < _INTERPOLATION_ERROR * np.abs(probed).max()
             ):
                 return nodes, _weights(nodes, frequency_hz)
         return frequency_hz, None

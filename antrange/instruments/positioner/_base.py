@@ -11,7 +11,8 @@ class Channel:
     """One motor of a controller, in the controller's own degrees.
 
     Targets are multiples of `step_deg` between `min_deg` and `max_deg`. A move has arrived within `tolerance_deg`,
-    unless the axis says otherwise. The position is asked for every `poll_s`.
+    unless the axis says otherwise. The position is asked for every `poll_s`. Only an `endless` channel can be a
+    continuous axis; if it has a `max_deg`, it is then given targets from 0 to 360 and must take the shortest way.
     """
 
     min_deg: float = -math.inf
@@ -19,6 +20,7 @@ class Channel:
     step_deg: float = 0.01
     tolerance_deg: float = 0.1
     poll_s: float = 0.05
+    endless: bool = False
 
 
 class Positioner(Protocol):

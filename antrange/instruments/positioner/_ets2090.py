@@ -30,7 +30,7 @@ class Ets2090(Positioner):
         self._link = VisaLink(spec)
         read_options(spec, Spec)
         self._short_cuts = spec.continuous
-        self.channels = {"table": Channel(-999.9, 999.9, 0.1, 0.5)}
+        self.channels = {"table": Channel(-999.9, 999.9, 0.1, 0.5, endless=True)}
         self._moving = False
 
     def open(self) -> None:

@@ -47,10 +47,11 @@ class Grbl(Positioner):
         self._clock = clock or Clock()
         self._home = read_options(spec, _Options).home
         self._feed = 60 * spec.speed_deg_s
-        self.channels = dict.fromkeys("XYZ", Channel(step_deg=0.001, tolerance_deg=0.1, poll_s=_POLL_S))
+        self.channels = dict.fromkeys("XYZ", Channel(step_deg=0.001, tolerance_deg=0.1, poll_s=_POLL_S, endless=True))
         self._origin = dict.fromkeys("XYZ", 0.0)
         self._work_offset: list[float] | None = None
         self._known: dict[str, float] | None = None
+        self._targets: dict[str, float] = {}
         self._state = "Idle"
         self._lost = False
 
@@ -63,9 +64,10 @@ class Grbl(Positioner):
             heard = b"" if link.is_socket else link.drain(self._clock.real_s(_BOOT_S))
             link.write(_CANCEL_JOG + b"?")
             heard += link.read_until(_STATUS_END) + link.drain(0.02)
-            if b"Grbl " in heard:
-                self._note_reset()
-            self._come_to_rest()
+            was_moving = self.busy()
+            counted = self._come_to_rest()
+            if b"Grbl " in heard or (not any(counted) and self._away_from_zero()):
+                self._note_reset(was_moving)
             if self._home and (self._lost or self._known is None or self._state == "Alarm"):
                 self._run("$H", self._clock.real_s(_HOMING_S))
                 self._lost, self._origin = False, dict.fromkeys("XYZ", 0.0)
@@ -76,7 +78,7 @@ class Grbl(Positioner):
     def move(self, targets_deg: Mapping[str, float]) -> None:
         words = " ".join(f"{name}{angle - self._origin[name]:.3f}" for name, angle in sorted(targets_deg.items()))
         with self._link.exchange():
-            self._state = "Jog"
+            self._state, self._targets = "Jog", dict(targets_deg)
             self._run(f"$J=G21 G90 G53 {words} F{self._feed:.1f}")
 
     def position(self) -> Mapping[str, float]:
@@ -88,6 +90,8 @@ class Grbl(Positioner):
             if self._state not in ("Idle", "Jog", "Run"):
                 hint = "; home it, or set options.home" if self._state == "Alarm" else ""
                 raise link.error(f"GRBL is in the state {self._state}{hint}")
+        if self._state == "Idle":
+            self._targets = {}
         self._known = {name: angle + self._origin[name] for name, angle in zip("XYZ", counted, strict=False)}
         return self._known
 
@@ -103,8 +107,15 @@ class Grbl(Positioner):
     def close(self) -> None:
         self._link.close()
 
-    def _note_reset(self) -> None:
-        if self._home or (self._known is not None and self.busy()):
+    def _away_from_zero(self) -> bool:
+        """Whether a count of zero could only come from a reset, whose banner went unheard."""
+        places = (self._known, self._known | self._targets) if self._known else ()
+        return bool(places) and all(
+            any(abs(at - self._origin[name]) > 1e-3 for name, at in place.items()) for place in places
+        )
+
+    def _note_reset(self, was_moving: bool) -> None:
+        if self._home or (self._known is not None and was_moving):
             self._lost = True
         elif self._known is None:
             warn("GRBL was reset as its port opened: where the axes stand now is taken as zero")
@@ -112,18 +123,18 @@ class Grbl(Positioner):
             self._origin = dict(self._known)
             warn("GRBL was reset at rest; its count carries on from the last position")
 
-    def _come_to_rest(self) -> None:
+    def _come_to_rest(self) -> list[float]:
         for _ in range(_MOST_LINES):
-            self._status()
+            counted = self._status()
             if self._state not in ("Jog", "Run", "Home"):
-                return
+                return counted
             self._clock.sleep(_POLL_S)
         raise self._link.error("GRBL doesn't stop")
 
     def _line(self, extra_s: float = 0) -> str:
         line = self._link.read_line(extra_s)
         if "Grbl " in line and not line.startswith("["):
-            self._note_reset()
+            self._note_reset(self.busy())
             raise self._link.error("GRBL has restarted")
         if line.startswith(("error:", "ALARM:")):
             raise self._link.error(f"GRBL reports {line[:20]}" + (f" ({_ERRORS[line]})" if line in _ERRORS else ""))

@@ -51,7 +51,8 @@ class Gs232(Positioner):
     def position(self) -> Mapping[str, float]:
         with self._link.exchange():
             self._link.drain()
-            return self._position()
+            self._link.write("C2")
+            return self._position("C2")
 
     def stop(self) -> None:
         self._azimuth_deg = None
@@ -63,14 +64,14 @@ class Gs232(Positioner):
     def _command(self, command: str) -> None:
         with self._link.exchange():
             self._link.drain()
-            self._link.write(command)
+            # Only a refusal is answered, and it would come before the reply to C2.
             if gap_s := self._clock.real_s(_GAP_S):
+                self._link.write(command)
                 time.sleep(gap_s)
-            # Only a refusal is answered, and it would come before this reply.
+            self._link.write("C2" if gap_s else f"{command}\rC2")
             self._position(command)
 
-    def _position(self, after: str = "C2") -> dict[str, float]:
-        self._link.write("C2")
+    def _position(self, after: str) -> dict[str, float]:
         reply = self._link.read_until(_REPLY).strip()
         if reply == b"?>":
             raise self._link.error(f"the controller refused {after!r}")

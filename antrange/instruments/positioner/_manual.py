@@ -20,7 +20,7 @@ class Manual(Positioner):
     def __init__(self, spec: AxisSpec, clock: Clock | None = None) -> None:
         read_options(spec, Spec)
         self.identity = "the operator"
-        self.channels = dict.fromkeys(AXES, Channel(tolerance_deg=_BELIEVED_DEG))
+        self.channels = dict.fromkeys(AXES, Channel(tolerance_deg=_BELIEVED_DEG, endless=True))
         self._asked: dict[str, float] = {}
         self._angles = dict.fromkeys(AXES, 0.0)
 

@@ -27,8 +27,10 @@ class Motor:
         backlash_deg: float = 0.0,
         offset_deg: float = 0.0,
         reverse: bool = False,
+        continuous: bool = False,
     ) -> None:
         self.speed_deg_s = speed_deg_s
+        self.continuous = continuous
         self._clock = clock
         self._backlash_deg = backlash_deg
         self._offset_deg = offset_deg

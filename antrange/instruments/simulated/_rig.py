@@ -51,7 +51,9 @@ def fit_motors(bench: Bench, axes: Mapping[str, AxisSpec]) -> None:
     """Give each axis its motor."""
     for name, axis in axes.items():
         backlash_deg = bench.range.spec.backlash_deg.get(name, 0)
-        bench.motors[name] = Motor(bench.clock, axis.speed_deg_s, backlash_deg, axis.offset_deg, axis.reverse)
+        bench.motors[name] = Motor(
+            bench.clock, axis.speed_deg_s, backlash_deg, axis.offset_deg, axis.reverse, axis.continuous
+        )
 
 
 def controller_for(bench: Bench, group: Mapping[str, AxisSpec]) -> Controller:

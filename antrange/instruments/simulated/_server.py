@@ -178,7 +178,7 @@ class Server:
             del client.heard[: match.end()]
             late = self._held.pop(line, b"")
             reply = simulator.answer(command)
-            fault = faults.on_reply() if reply else None
+            fault = faults.on_reply() if reply.strip() else None
             if fault == "drop":
                 raise Hangup
             if fault == "late":

@@ -12,6 +12,7 @@ class Controller(Simulator):
 
     device = "positioner"
     channels: ClassVar[tuple[str, ...]]
+    step_deg: ClassVar[float]
 
     def __init__(self, bench: Bench, name: str, motors: Mapping[str, Motor]) -> None:
         super().__init__(bench, name)
@@ -25,10 +26,13 @@ class Controller(Simulator):
         """Start a move. False if a fault makes the controller refuse it."""
         if self.faults.strikes("error"):
             return False
-        turns = any(abs(target - self.motors[name].position_deg) > 1e-6 for name, target in targets_deg.items())
-        stall = turns and self.faults.strikes("stall") is not None
+        # No driver could notice a stall that the reading rounds away.
+        far = [
+            name for name, to in targets_deg.items() if abs(to - self.motors[name].position_deg) > 0.9 * self.step_deg
+        ]
+        stalled = far if far and self.faults.strikes("stall") else []
         for name, target in targets_deg.items():
-            self.motors[name].go(target, (speeds_deg_s or {}).get(name), stall)
+            self.motors[name].go(target, (speeds_deg_s or {}).get(name), name in stalled)
         self.bench.started(max(motor.arrival_s for motor in self.motors.values()))
         return True
 

@@ -1,5 +1,6 @@
 """A simulated ETS-Lindgren 2090 with a turntable."""
 
+import math
 import re
 from collections.abc import Mapping
 
@@ -12,9 +13,10 @@ _NOT_MOVING = 1 << 2
 
 
 class Ets2090Simulator(Controller):
-    """The table is not a continuous one: SKP and SKN do nothing for a target on the wrong side."""
+    """A continuous table takes the shortest way. On any other, SKP and SKN ignore a target on the wrong side."""
 
     channels = ("table",)
+    step_deg = 0.1
 
     def __init__(self, bench: Bench, name: str, motors: Mapping[str, Motor]) -> None:
         super().__init__(bench, name, motors)
@@ -41,9 +43,9 @@ class Ets2090Simulator(Controller):
         elif not re.fullmatch(r"S[1-8]", word):
             replies: dict[str, object] = {
                 "*IDN?": "EMCO,2090-TT,0,REV 3.11 SIMULATED",
-                "TYP?": "TT NRM NONCONT",
+                "TYP?": "TT NRM CONT" if motor.continuous else "TT NRM NONCONT",
                 "*OPC?": int(not motor.moving),
-                "CP?": f"{motor.position_deg:.{self._decimals}f}",
+                "CP?": f"{motor.position_deg % 360 if motor.continuous else motor.position_deg:.{self._decimals}f}",
                 "DIR?": motor.moving * (1 if motor.target_deg > motor.position_deg else -1),
                 "CL?": -_LIMIT_DEG,
                 "WL?": _LIMIT_DEG,
@@ -53,9 +55,12 @@ class Ets2090Simulator(Controller):
         return reply
 
     def _seek(self, target_deg: float, way: str) -> None:
-        step = target_deg - self.motors["table"].position_deg
+        motor = self.motors["table"]
+        step = target_deg - motor.position_deg
+        if motor.continuous:
+            step = {"P": step % 360, "N": -(-step % 360)}.get(way, math.remainder(step, 360))
         if self._faults or abs(target_deg) > _LIMIT_DEG:
             self._events |= _REFUSED
-        elif {"P": step, "N": -step}.get(way, 0) >= 0 and not self.go({"table": target_deg}):
+        elif {"P": step, "N": -step}.get(way, 0) >= 0 and not self.go({"table": motor.position_deg + step}):
             self._events |= _DEVICE_FAULT
             self._faults |= _NOT_MOVING

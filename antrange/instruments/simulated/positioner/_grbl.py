@@ -20,6 +20,7 @@ class GrblSimulator(Controller):
     # A real-time byte acts at once, even in the middle of a line.
     command = re.compile(rb"[^\r\n?!~\x18\x85]*[\r\n?!~\x18\x85]")
     channels = ("X", "Y", "Z")
+    step_deg = 0.001
 
     def __init__(self, bench: Bench, name: str, motors: Mapping[str, Motor]) -> None:
         super().__init__(bench, name, motors)

@@ -14,6 +14,7 @@ class Gs232BSimulator(Controller):
     wire = "serial"
     command = re.compile(rb"[^\r]*\r")
     channels = ("azimuth", "elevation")
+    step_deg = 1
     _forms: ClassVar[tuple[str, str]] = ("AZ={:03d}", "EL={:03d}")
     _between: ClassVar[str] = "  "
     _done: ClassVar[bytes] = b""

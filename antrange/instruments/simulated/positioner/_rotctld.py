@@ -11,6 +11,7 @@ _BAD_ARGUMENT, _REJECTED = -1, -9
 class RotctldSimulator(Controller):
     wire = "tcp"
     channels = ("azimuth", "elevation")
+    step_deg = 0.01
 
     def answer(self, command: str) -> bytes:
         word, *words = command.split() or [""]

@@ -35,6 +35,9 @@ class EnaSimulator(ScpiSimulator):
             "TRIG:AVER?": lambda _: self._whole_average,
             **dict.fromkeys(("TRIG:SING", "TRIG", "*TRG"), self._trigger),
             **dict.fromkeys(("CALC:SEL:DATA:SDAT?", "CALC:DATA:SDAT?"), self._data),
+            "SENS:DATA:CORR?": lambda text: self.data(self._running(), s_parameter(text)),
+            "CALC:PAR:SPOR": count,
+            "CALC:PAR:SPOR?": lambda _: int(self._traces[self._trace()][2]),
             "SENS:FREQ:DATA?": lambda _: self.block(self.analyser.frequency_hz),
             "SERV:CHAN:ACT?": lambda _: 1,
             "SERV:CHAN:COUN?": lambda _: 1,
@@ -56,16 +59,23 @@ class EnaSimulator(ScpiSimulator):
     def _initiate(self, _: str) -> None:
         self._armed = self.settings["TRIG:SOUR"] != "INT"
         if not self._armed:
-            self.analyser.trigger(self._traces)
+            self.analyser.trigger(self._swept())
 
     def _trigger(self, _: str) -> None:
         if self.settings["TRIG:SOUR"] == "INT" or not (self._continuous or self._armed):
             raise Refused(-211, "Trigger ignored")
         self._armed, vna = False, self.analyser
-        vna.trigger(self._traces, vna.average_count if vna.averaging and self._whole_average else 1)
+        vna.trigger(self._swept(), vna.average_count if vna.averaging and self._whole_average else 1)
+
+    def _running(self) -> bool:
+        return self._continuous and self.settings["TRIG:SOUR"] == "INT"
 
     def _data(self, _: str) -> bytes:
-        return self.data(self._traces[self._selected], self._continuous and self.settings["TRIG:SOUR"] == "INT")
+        return self.data(self._running(), self._traces[self._selected])
+
+    def _swept(self) -> list[str]:
+        """Both receivers are read for each port that is driven."""
+        return [f"S{receiver}{name[2]}" for name in self._traces for receiver in "12"]
 
 
 class CopperMountainSimulator(EnaSimulator):

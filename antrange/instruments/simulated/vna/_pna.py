@@ -2,9 +2,11 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from antrange.instruments.simulated.vna._analyser import Limits, Refused, series
 from antrange.instruments.simulated.vna._scpi import Handler, NamedTraces, ScpiSimulator, count
-from antrange.instruments.simulated.vna._words import choice, switch
+from antrange.instruments.simulated.vna._words import choice, port_matrix, switch
 
 
 class PnaSimulator(ScpiSimulator):
@@ -38,7 +40,10 @@ class PnaSimulator(ScpiSimulator):
             "INIT": lambda _: self.analyser.trigger(list(traces.parameters.values())),
             "INIT:CONT": lambda text: self._set_mode("CONT" if switch(text) else "HOLD"),
             "INIT:CONT?": lambda _: self._mode == "CONT",
-            "CALC:DATA?": lambda text: choice(text, "SDAT") and self.data(traces.selected, self._running()),
+            "CALC:DATA?": lambda text: choice(text, "SDAT") and self.data(self._running(), traces.selected),
+            "CALC:DATA:SNP:PORT?": self._touchstone,
+            **self.setting("MMEM:STOR:TRAC:FORM:SNP", "RI"),
+            "CALC:PAR:MNUM": count,
             "CALC:X?": lambda _: self.block(self.analyser.frequency_hz),
             "SENS:X?": lambda _: self.block(self.analyser.frequency_hz),
             "SYST:ACT:CHAN?": lambda _: 1,
@@ -46,6 +51,11 @@ class PnaSimulator(ScpiSimulator):
             "SYST:MEAS:CAT?": lambda _: '"{}"'.format(",".join(str(n + 1) for n in range(len(traces.parameters)))),
             "SYST:CAP:HARD:PORT:COUN?": lambda _: 2,
         }
+
+    def _touchstone(self, text: str) -> bytes:
+        traces = [self.analyser.trace(name, self._running()) for name in port_matrix(text)]
+        columns = [part for trace in traces for part in (trace.real, trace.imag)]
+        return self.block(np.concatenate([self.analyser.frequency_hz, *columns]))
 
     def _running(self) -> bool:
         return self._mode == "CONT" and self.settings["TRIG:SOUR"] == "IMM"

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from antrange.instruments.simulated.vna._analyser import Limits, series
 from antrange.instruments.simulated.vna._scpi import Handler, NamedTraces, ScpiSimulator, count
-from antrange.instruments.simulated.vna._words import choice, number, switch
+from antrange.instruments.simulated.vna._words import choice, number, port_matrix, switch
 
 
 class RohdeSchwarzSimulator(ScpiSimulator):
@@ -22,6 +22,7 @@ class RohdeSchwarzSimulator(ScpiSimulator):
         self.settings["FORM:BORD"] = "SWAP"
         self._continuous = True
         self._sweeps = 1
+        self._group = ["S21"]
         return {
             **traces.commands(),
             **self.setting("TRIG:SOUR", "IMM", "EXT", "MAN"),
@@ -32,10 +33,12 @@ class RohdeSchwarzSimulator(ScpiSimulator):
             "DISP:WIND:TRAC:EFE": traces.named,
             "SENS:SWE:COUN": lambda text: setattr(self, "_sweeps", count(text)),
             "SENS:SWE:COUN?": lambda _: self._sweeps,
-            "INIT": lambda _: vna.trigger(list(traces.parameters.values()), self._sweeps),
+            "INIT": lambda _: vna.trigger([*traces.parameters.values(), *self._group], self._sweeps),
             "INIT:CONT": lambda text: setattr(self, "_continuous", switch(text)),
             "INIT:CONT?": lambda _: self._continuous,
-            "CALC:DATA?": lambda text: choice(text, "SDAT") and self.data(traces.selected, self._continuous),
+            "CALC:DATA?": lambda text: choice(text, "SDAT") and self.data(self._continuous, traces.selected),
+            "CALC:PAR:DEF:SGR": lambda text: setattr(self, "_group", port_matrix(text)),
+            "CALC:DATA:SGR?": lambda text: choice(text, "SDAT") and self.data(self._continuous, *self._group),
             "CALC:DATA:STIM?": lambda _: self.block(vna.frequency_hz),
             "INST:NSEL": number,
             "INST:NSEL?": lambda _: 1,

@@ -80,8 +80,8 @@ class ScpiSimulator(Simulator):
         data = values.astype(("<" if self.settings["FORM:BORD"] == "SWAP" else ">") + kind).tobytes()
         return f"#{len(str(len(data)))}{len(data)}".encode() + data
 
-    def data(self, parameter: str, running: bool) -> bytes:
-        return self.block(np.ascontiguousarray(self.analyser.trace(parameter, running)).view(float))
+    def data(self, running: bool, *parameters: str) -> bytes:
+        return self.block(np.concatenate([self.analyser.trace(name, running) for name in parameters]).view(float))
 
     def wait(self, _: str = "") -> int:
         if not self.analyser.wait():

@@ -42,6 +42,12 @@ def s_parameter(text: str) -> str:
     return choice(text, "S11", "S21", "S12", "S22")
 
 
+def port_matrix(text: str) -> list[str]:
+    """The S-parameters between a list of ports, row by row."""
+    ports = [choice(port, "1", "2") for port in text.strip("'\"").split(",")[:2]]
+    return [f"S{receiver}{driven}" for receiver in ports for driven in ports]
+
+
 def arguments(text: str, count: int) -> list[str]:
     """The first so many arguments, without their quotes."""
     items = [item.strip().strip("'\"") for item in text.split(",")]
