@@ -53,9 +53,9 @@ def scaling(folder: Path) -> None:
 
 def against_pandas(folder: Path) -> None:
     path = folder / "sphere.csv"
-    ours = seconds(partial(formats.read, path))
-    theirs = seconds(partial(pd.read_csv, path, comment="#", float_precision="round_trip"))
-    print(f"CSV to a pattern: {ours:.2f} s; pandas, exact, to a frame: {theirs:.2f} s; ratio {theirs / ours:.1f}")
+    ours = min(seconds(partial(formats.read, path)) for _ in range(2))
+    theirs = min(seconds(partial(pd.read_csv, path, comment="#")) for _ in range(2))
+    print(f"CSV to a pattern: {ours:.2f} s; pandas, to a bare frame: {theirs:.2f} s; ratio {theirs / ours:.1f}")
 
 
 def against_scikit_rf(folder: Path) -> None:

@@ -18,6 +18,7 @@ _CELL = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?(?P<digits>\d[\d.,]*(?: \d{3}(?!\d)[\d.,]*)*|[.,]\d+)"
     r"(?:[eEdD](?P<power>[-+]?\d{1,3}))?(?(open)\))(?P<minus>-)? ?(?P<unit>[^\d\s.,+-]\D{0,8})?"
 )
+_ORDINARY = re.compile(r" *[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)? *")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+") for mark in ".,"}
 OTHER_MARK = {".": ",", ",": "."}
 
@@ -43,6 +44,8 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 def parse(cell: str, decimal: str) -> tuple[float, str] | None:
     """A cell's number and the unit written in it, or None if it holds no number. Frequencies come in hertz."""
+    if decimal == "." and _ORDINARY.fullmatch(cell):
+        return float(cell), ""
     if not (found := _parts(cell)):
         word = tidy(cell).lower().replace("∞", "inf")
         return (float(word), "") if word in ("inf", "+inf", "-inf", "infinity", "-infinity") else None
@@ -52,7 +55,7 @@ def parse(cell: str, decimal: str) -> tuple[float, str] | None:
         return None
     value = float(f"{whole.replace(group, '')}.{fraction}0e{found['power'] or 0}")
     value = math.copysign(value, -1 if found["sign"] == "-" or found["open"] or found["minus"] else 1)
-    unit = unit_named(found["unit"] or "")
+    unit = unit_named(found["unit"]) if found["unit"] else ""
     return (value * HERTZ[unit], "hz") if unit in HERTZ else (value, unit)
 
 
@@ -64,7 +67,7 @@ def is_number(cell: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves, and "?" if a cell such as 2,450 could be read either way."""
     marks = set()
-    for cell in cells:
+    for cell in set(cells):
         point, comma = parse(cell, "."), parse(cell, ",")
         if bool(point) != bool(comma):
             marks.add("." if point else ",")

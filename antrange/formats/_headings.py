@@ -46,7 +46,8 @@ _COMPONENTS = {
 }
 _SPREAD = "std|sigma|error|uncertainty|tolerance"
 _PARTS = {
-    "": f"{_SPREAD}|time|index|idx|nr?|no|id|row|point|sample|temp(?:erature)?|count|tilt|noise|v?swr",
+    "": f"{_SPREAD}|time|index|idx|nr?|no|id|row|point|sample|temp(?:erature)?|count|tilt|noise",
+    "other": "af|factor|v?swr|return_loss|beamwidth|hpbw",
     "axial_ratio": "axial|axialratio|ar|ax",
     "s11": "s_?11|s_1_1",
     "efficiency": "efficiency|eff",

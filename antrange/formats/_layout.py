@@ -228,7 +228,7 @@ def _check_title(above: list[str], separator: str, numeric: list[int], first: li
 
 def unwrapped(text: str) -> str:
     """The text with each row on one line, where a quoted cell has line breaks. Lines keep their numbers."""
-    if '"' not in text or not _OPEN_QUOTE.search(text):
+    if not _OPEN_QUOTE.search(text, 0, text.rfind('"') + 1):
         return text
     lines = text.split("\n")
     for at, line in enumerate(lines):

@@ -49,6 +49,8 @@ def _amplitude(table: Table, column: Column) -> Floats:
         return np.sqrt(values) if unit in POWERS else np.abs(values)
     if unit and unit not in DECIBELS:
         raise table.ambiguous(f"column {column.label} is in {unit}, which is no unit of level", _CHOOSE)
+    if has(column.key, "attenuation|loss") and not (values < 0).any():
+        values = -values
     # Solvers write -999.99 and the like for no field at all.
     return np.where(values <= -999, 0, from_db(values + DIPOLE_DBI * (unit == "dbd")))
 
@@ -94,7 +96,7 @@ def _series(table: Table, meanings: list[Meaning]) -> Series | None:
     slots: dict[tuple[str, str], list[Meaning]] = {}
     for item in meanings:
         slots.setdefault((item.component, item.part), []).append(item)
-    held = {slot: _best(table, items) for slot, items in slots.items() if slot[1]}
+    held = {slot: _best(table, items) for slot, items in slots.items() if slot[1] not in ("", "other")}
     levels = {name: item for (name, part), item in held.items() if part == "level"}
     fields: dict[str, Array] = {name: _amplitude(table, item.column) for name, item in levels.items()}
     sources = list(levels.values())

@@ -22,7 +22,7 @@ _MARKS = re.compile(
     r"|CARD[^\n]{0,16} (?P<card>RP|FR) +(?P<counts>[-\d ]+)|(?P<table>RADIATION PATTERNS ?-)",
     re.IGNORECASE,
 )
-_ROWS = re.compile(r"(?:[ \t]*+-?\d++\.\d[^\n]*+\n?)++")
+_ROWS = re.compile(r"(?:\s*+-?\d++\.\d[^\n]*+\n?)++")
 
 
 def recognise(file: File) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -334,6 +335,7 @@ def pattern_from(table: Table, file: File) -> Pattern:
         layers=rows.layers,
         level=stated_level(table, source.column),
         polarisation="dominant" if source.component == "dominant" and "dominant" in fields else None,
+        name=Path(file.name).stem,
         meta={"plane_stated": False} if lone else {},
     )
     swept = rows.theta if pattern.shape[2] == 1 else rows.phi

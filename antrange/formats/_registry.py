@@ -123,7 +123,7 @@ def open_files(paths: PathLike | Sequence[PathLike], options: ReadOptions) -> li
 def _read_one(file: File, name: str, options: ReadOptions) -> Any:
     with naming(file.path):
         data = (FORMATS | TABLES)[name].load().read(file, options)
-    if isinstance(data, Pattern) and not data.name and not file.head.startswith((b"# antrange", b"PK")):
+    if isinstance(data, Pattern) and not data.name and name not in TABLES:
         return data.replace(name=Path(file.name).stem)
     return data
 

@@ -1,7 +1,6 @@
 """The one reader of tables, as people save them: CSV, TSV, aligned text and workbooks."""
 
 import contextlib
-import io
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,7 @@ from antrange.formats._cells import OTHER_MARK, is_missing, is_number, parse
 from antrange.formats._file import HEAD_BYTES, File
 from antrange.formats._layout import Layout, find_layout, is_aside, is_row, split, uncommented, unwrapped
 from antrange.formats._options import ReadOptions
-from antrange.formats._text import check_ending
+from antrange.formats._text import check_ending, plain_rows
 from antrange.formats._units import HERTZ, parse_heading, unit_named
 
 _PIECE = 2**21
@@ -162,7 +161,8 @@ def pieces(text: str, start: int = 0) -> Iterator[str]:
 class _Body:
     """The rows, gathered a piece at a time so that only the numbers stay in memory."""
 
-    def __init__(self, layout: Layout, decimals: list[str], heading_lines: set[str]) -> None:
+    def __init__(self, layout: Layout, decimals: list[str], heading_lines: set[str], size: int) -> None:
+        self.size = size
         self.separator, self.decimals, self.heading_lines = layout.separator, decimals, heading_lines
         self.numeric = [at for at, mark in enumerate(decimals) if mark]
         self.parts: list[list[Floats | list[str]]] = [[] for _ in decimals]
@@ -196,18 +196,12 @@ class _Body:
             self.faults[at], self.units[at] = self.faults[at] or fault, self.units[at] or unit
 
     def _block(self, piece: str) -> Floats | None:
-        """A piece that is nothing but rows of plain numbers, at numpy's speed."""
+        """A piece that is nothing but rows of plain numbers."""
         if set(self.decimals) == {","} and self.separator != "," and "." not in piece:
             piece = piece.replace(",", ".")
         elif set(self.decimals) != {"."}:
             return None
-        try:
-            delimiter = None if self.separator == " " else self.separator
-            block = (
-                np.loadtxt(io.StringIO(piece), delimiter=delimiter, comments=None, ndmin=2) if piece.strip() else None
-            )
-        except ValueError:
-            return None
+        block = plain_rows(piece, None if self.separator == " " else self.separator, self.size)
         return block if block is not None and block.shape == (piece.count("\n") + 1, len(self.decimals)) else None
 
     def _begin(self, lines: Ints) -> None:
@@ -271,7 +265,7 @@ def parse_table(text: str, options: ReadOptions, above: Sequence[str] = ()) -> T
         return None
     title = text[:end].split("\n", layout.start)[: layout.start]
     decimals = [mark and (options.decimal or mark) for mark in layout.decimals]
-    body = _Body(layout, decimals, {line.strip() for line in title if any(layout.headings)})
+    body = _Body(layout, decimals, {line.strip() for line in title if any(layout.headings)}, len(text))
     first = layout.start + 1
     for piece in pieces(text, sum(map(len, title)) + len(title)):
         body.add(piece, first)

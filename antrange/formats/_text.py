@@ -12,6 +12,8 @@ from antrange._core.units import Array, Floats
 from antrange.pattern._pattern import MAX_SAMPLES
 
 _BATCH = 20_000
+# pandas parses several times faster than numpy, but takes longer to import than a smaller file takes to read.
+_WORTH_PANDAS = 2**24
 _LINE = re.compile(r"\s*+([^\n]+)")
 _TAIL = re.compile(r"\.\d*(?:[eE][-+]?\d*)?$")
 _FORTRAN = (
@@ -35,6 +37,21 @@ def numbers_in(line: str) -> list[float] | None:
         return [float(word) for word in line.split()]
     except ValueError:
         return None
+
+
+def plain_rows(text: str, separator: str | None, whole: int) -> Floats | None:
+    """Lines that hold nothing but the same count of plain numbers, or None. `whole` is the size of their file."""
+    with contextlib.suppress(ValueError):
+        if whole > _WORTH_PANDAS:
+            import pandas as pd
+
+            frame = pd.read_csv(io.StringIO(text), sep=separator or r"\s+", header=None, dtype=float, engine="c")
+            # pandas fills a short row with NaN, where numpy refuses it.
+            if not np.isnan(block := np.asarray(frame.to_numpy(), dtype=float)).any():
+                return block
+        if text.strip():
+            return np.loadtxt(io.StringIO(text), delimiter=separator, comments=None, ndmin=2)
+    return None
 
 
 def check_ending(text: str) -> None:
@@ -119,10 +136,8 @@ class Lines:
             raise self.error("has more rows than the header declares")
 
     def _block(self, text: str, width: int) -> Floats:
-        with contextlib.suppress(ValueError):
-            block = np.loadtxt(io.StringIO(text), comments=None, ndmin=2)
-            if block.shape[1] == width:
-                return block
+        if (block := plain_rows(text, None, len(self.text))) is not None and block.shape[1] == width:
+            return block
         rows = []
         for line in _LINE.finditer(text.rstrip()):
             if (values := numbers_in(line[1])) is None or len(values) != width:

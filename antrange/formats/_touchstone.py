@@ -55,13 +55,17 @@ def _numbers(text: str, first_line: int) -> Floats:
 def _ports(file: File, body: str, declared: str | None) -> int:
     named = re.fullmatch(r"\.[syzgh](\d{1,9})p", file.suffix)
     # A point's first line has its frequency, and so an odd number of values.
-    counts = [len(numbers_in(line) or []) for line in body[:200_000].split("\n") if line.strip()]
-    starts = [at for at, count in enumerate(counts) if count % 2]
-    seen = (sum(counts[: starts[1] if len(starts) > 1 else None]) // 2) ** 0.5
+    total, several = 0, False
+    for line in re.finditer(r"\S.*", body[:200_000]):
+        count = len(numbers_in(line[0]) or [])
+        if several := bool(total and count % 2):
+            break
+        total += count
+    seen = (total // 2) ** 0.5
     if declared is not None:
         ports = (numbers_in(declared) or [0])[0]
     else:
-        ports = seen if not named or (len(starts) > 1 and seen % 1 == 0 and int(named[1]) < 3) else int(named[1])
+        ports = seen if not named or (several and seen % 1 == 0 and int(named[1]) < 3) else int(named[1])
     if not 1 <= ports <= MAX_PORTS or ports % 1:
         raise InputError(
             f"should have from 1 to {MAX_PORTS} ports, and a value for each pair of them at each frequency"
@@ -98,7 +102,7 @@ def read_sweep(file: File) -> Sweep:
     check_ending(file.text)
     words = option[1].lower().split()
     text = re.sub(r"[!#][^\n]*", "", file.text)
-    _, *rest = _KEYWORD.split(text)
+    rest = _KEYWORD.split(text)[1:] if "[" in text else []
     sections = {key.lower(): value for key, value in zip(rest[::2], rest[1::2], strict=True)}
     if "mixed-mode order" in sections:
         raise InputError("holds mixed-mode parameters; save it single-ended")
@@ -139,7 +143,7 @@ def read_sweep(file: File) -> Sweep:
 
 def _port_impedances(text: str, shape: tuple[int, ...], usual: Floats) -> Array:
     """HFSS gives the impedances of data that it has not renormalised in comments."""
-    stated = numbers_in(" ".join(re.findall(r"^! ?Port Impedance(.*)", text, re.MULTILINE))) or []
+    stated = numbers_in(" ".join(re.findall(r"! ?Port Impedance(.*)", text))) or []
     if len(stated) != 2 * np.prod(shape) or not np.isfinite(stated).all():
         return usual
     return np.array(stated).view(complex).reshape(shape)

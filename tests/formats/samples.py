@@ -62,7 +62,8 @@ def hfss(frequencies=(1e9, 2e9)):
 
 
 def cst_source(powers=(0.25, 0.4, 0.5), frequencies=(2e9, 1e9)):
-    text = f"// CST Farfield Source File\n\n// Version:\n3.0\n\n// Data Type\nFarfield\n\n// #Frequencies\n{len(frequencies)}\n\n"
+    text = "// CST Farfield Source File\n\n// Version:\n3.0\n\n// Data Type\nFarfield\n\n"
+    text += f"// #Frequencies\n{len(frequencies)}\n\n"
     text += "// Position\n0 0 0\n\n// Radiated/Accepted/Stimulated Power , Frequency\n"
     # Each frequency is driven with its own power.
     for scale, frequency in enumerate(frequencies, 1):
@@ -113,7 +114,8 @@ def nec():
 
 def trx():
     """SatEnv's far field: a θ of 0 or less has the components of (-θ, φ + 180°)."""
-    text = f"TRXV5\n2\n4\n0\n1\nstring Extension=J\nPhi\n7\t6\t0\t{np.radians(150)}\tLIN\nTheta\n7\t25\t{-np.pi}\t{np.pi}\tLIN\n"
+    text = "TRXV5\n2\n4\n0\n1\nstring Extension=J\n"
+    text += f"Phi\n7\t6\t0\t{np.radians(150)}\tLIN\nTheta\n7\t25\t{-np.pi}\t{np.pi}\tLIN\n"
     text += "".join(f"E({name}). {part} part\n0\n" for name in ("Phi", "Theta") for part in ("Real", "Imaginary"))
     rows = (
         crossed_dipoles(abs(theta), phi + 180 * (theta <= 0))

@@ -135,7 +135,8 @@ def test_msi_frequencies(read, line, hertz):
 
 
 def test_a_satimo_table_is_read_by_its_headings_not_by_position(read):
-    head = "#ANTENNA_REF_FILE_V1\n#GainDataType:\tTypical\n# Columns :\n# Frequency |\tReturn Loss|\tEfficiency |\tGain |\n"
+    head = "#ANTENNA_REF_FILE_V1\n#GainDataType:\tTypical\n# Columns :\n"
+    head += "# Frequency |\tReturn Loss|\tEfficiency |\tGain |\n"
     table = read(
         head + "# (Mhz) |\t(dB) |\t(dB) |\t(dBi) |\n\n690\t-14\t-0.2\t1.5\n700\t-15\t-0.3\t1.4\n710\t-16\t-0.4\t1.3\n"
     )
@@ -268,7 +269,8 @@ def test_a_nec2c_dipole_agrees_with_ours(program):
 
 
 def test_nec2c_over_ground_has_nothing_below_the_horizon(program):
-    cards = "GW 1 21 0 0 0 0 0 0.25 1e-6\nGE 1\nGN 1\nFR 0 1 0 0 299.79\nEX 0 1 1 0 1\nRP 0 1 5 1000 80 0 0 90\nRP 0 37 13 1000 0 0 5 30"
+    cards = "GW 1 21 0 0 0 0 0 0.25 1e-6\nGE 1\nGN 1\nFR 0 1 0 0 299.79\nEX 0 1 1 0 1\n"
+    cards += "RP 0 1 5 1000 80 0 0 90\nRP 0 37 13 1000 0 0 5 30"
     pattern = nec2c(program, cards)
     assert not pattern.field()[0, pattern.theta_deg > 90].any()
     assert metrics(pattern).directivity_dbi == pytest.approx(5.16, abs=0.03)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from antrange import AntrangeWarning, InputError, formats
+from antrange.formats import _text
 from antrange.formats._cuts import readings
 from antrange.formats._file import File
 from antrange.formats._table import read_table
@@ -164,6 +165,18 @@ def test_phase_is_kept(read, text):
     assert_allclose(read(text).field().ravel(), [10j, -1], atol=1e-12)
 
 
+def test_attenuation_is_counted_downwards(read):
+    assert_allclose(read("Angle,Attenuation (dB)\n0,0\n30,3\n").gain_db.ravel(), [0, -3])
+
+
+def test_the_parser_for_large_files_reads_and_refuses_the_same(read, monkeypatch):
+    monkeypatch.setattr(_text, "_WORTH_PANDAS", 0)
+    for name in ("no heading", "aligned", "semicolons and commas", "title and footer"):
+        assert_allclose(read(SAME[name]).gain_db.ravel(), LEVELS)
+    with pytest.raises(InputError, match="line 6: has 1 values"):
+        read(rows() + "30\n" + rows())
+
+
 def test_gain_and_axial_ratio_give_both_hands(read):
     cut = read("theta_deg,gain_db,axial_ratio_db\n0,5,0\n10,4,6\n")
     assert_allclose([cut.gain_db.ravel(), cut.axial_ratio_db.ravel()], [[5, 4], [0, 6]], atol=1e-9)
@@ -288,6 +301,7 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(read, text
         ("angle,level\n0,3\n#REF!,2\n10,1\n15,0\n", "line 3"),
         ("angle,level\n0,\n5,\n", "levels"),
         ("theta_deg,gain_db\n", "no table"),
+        ("Freq (MHz),Antenna factor (dB)\n900,23\n1000,24\n", "no column holds levels"),
         ("name,price\napple,3\npear,4\n", "levels|angle"),
         ("".join(f"{a},{-a / 7:.4f}\n" for a in range(40))[:-3], "line 40.*cut short"),
     ],

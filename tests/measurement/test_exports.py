@@ -35,7 +35,9 @@ def test_every_pattern_format_gives_the_dipoles_gain(cli, name):
 
 
 def test_writing_a_csv_needs_none_of_the_heavy_libraries():
-    code = "import sys, antrange.cli; antrange.cli.main(['export', 'dipole.toml', 'out.csv', '--phi', '0']); print(*sys.modules)"
+    code = (
+        "import sys, antrange.cli as cli; cli.main('export dipole.toml out.csv --phi 0'.split()); print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert Path("out.csv").exists()
     assert not {"pandas", "skrf", "sqlalchemy", "matplotlib", "openpyxl"} & set(loaded)
