@@ -23,6 +23,7 @@ _KNOTS_A_CYCLE = 2
 _MOST_SEGMENTS = 20_000
 # The largest variance of each curve's third differences. Beyond it, one curve could mimic another.
 _ROUGHEST = np.array([1.0, 0.01, 0.01, 0.1])
+_REACH = 6.0  # the segments over which smoothness is judged
 _RIDGE = np.array([1e-3, 1.0, 1.0, 1.0])
 
 
@@ -41,6 +42,14 @@ class Envelopes:
     residual_db: Floats
     noise_db: Floats
     cost: float
+
+
+def _spread(residual: Floats, cause: Floats) -> Floats:
+    """The residuals' robust standard deviation, as it grows with something that may cause them."""
+    groups = np.array_split(np.argsort(cause), int(np.clip(len(cause) / 100, 1, 12)))
+    spread = np.array([np.sort(np.abs(residual[group]))[int(0.6827 * len(group))] for group in groups])
+    so_far = np.sqrt(np.cumsum(spread**2) / np.arange(1, len(groups) + 1))
+    return np.interp(cause, [cause[group[len(group) // 2]] for group in groups], np.maximum(spread, so_far))
 
 
 class Fit:
@@ -104,15 +113,15 @@ class Fit:
         return residual, solution
 
     def _weigh(self, residual: Floats, freedom: float) -> None:
-        """Noise against level, since a receiver's own noise grows in decibels as the signal falls; then outliers."""
+        """Receiver noise grows in decibels as the level falls, and a motor's jitter shows on the ripple's flanks."""
         count = len(residual)
-        fitted = self._level - residual
-        groups = np.array_split(np.argsort(fitted), int(np.clip(count / 100, 1, 12)))
-        inflation = np.sqrt(count / max(count - freedom, 0.05 * count))
-        spread = np.array([np.quantile(np.abs(residual[group]), 0.6827) for group in groups]) * inflation
-        # Noise can't fall with the level, so a quiet group borrows from the stronger ones.
-        stronger = np.sqrt(np.cumsum(spread[::-1] ** 2) / np.arange(1, len(groups) + 1))[::-1]
-        noise = np.interp(fitted, [np.median(fitted[group]) for group in groups], np.maximum(spread, stronger))
+        noise = _spread(residual, residual - self._level)
+        if self._curves == 4:
+            jitter = _spread(residual, np.abs(self._state(self._coefficients, 0.1)[1][:, 3]))
+            # Each cause mimics the other a little, so the stronger is taken out first.
+            if jitter.max() * noise.min() > 1.2 * noise.max() * jitter.min():
+                noise = jitter * _spread(residual / np.maximum(jitter, 1e-12), residual - self._level)
+        noise *= np.sqrt(count / max(count - freedom, 0.05 * count))
         # It is lowered by degrees, so that the fit settles on the broad shape first.
         self._noise = np.maximum(noise, np.maximum(self._noise / 2, _LEAST_NOISE))
         self._weight = 1 / np.maximum(1, (residual / self._noise / 3) ** 2)
@@ -129,7 +138,7 @@ class Fit:
             if self._curves > 1:
                 # Which way a and b point is an accident of the source's starting angle.
                 squares[:, 1:3], shares[:, 1:3] = (v[:, 1:3].mean(axis=1, keepdims=True) for v in (squares, shares))
-            prior = np.clip(local_prior(squares, shares, 5), self._prior / 5, self._prior * 5)
+            prior = np.clip(local_prior(squares, shares, _REACH), self._prior / 5, self._prior * 5)
             least = 1e-7 * np.median(self._noise) ** 2 * self._splines.segments / len(residual)
             self._prior = np.clip(prior, least, _ROUGHEST[: self._curves])
         return self._envelopes(residual, solution)

@@ -5,13 +5,14 @@ A gate in time is a filter along frequency. This one is a Kaiser (1974) filter: 
 scaled to pass the gate's centre unchanged, and those frequencies are marked.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from antrange._core.errors import InputError, warn
-from antrange._core.units import Array, Bools, Complexes, Floats
+from antrange._core.units import Array, Bools, Complexes, Floats, Ints
 from antrange.calibration._readings import (
     Readings,
     Swept,
@@ -32,7 +33,12 @@ _LENGTH_TIMES_EDGE = 3.62
 # A frequency is trusted if under this share of the filter falls outside the band.
 _CUT_OFF = 0.01
 _WEAKEST_ECHO_DB = -42.0
-_BLOCK = 2**20
+# A weak pulse within so many periods of the carrier is a reflection inside a horn, and part of its gain.
+_OWN_PERIODS = 20
+_OWN_DB = -28.0
+# Sweeps are transformed so many samples at a time, which stay in the processor's cache.
+_BLOCK = 2**13
+_MOST_SEARCHED = 2**22
 
 
 @dataclass(frozen=True)
@@ -62,40 +68,56 @@ def step_hz(frequency_hz: Floats) -> float:
 
 
 def _whole_sweeps(data: Readings) -> Complexes:
+    step_hz(frequencies(data))
     rows = sweeps(data)
-    if not np.iscomplexobj(rows) or not rows.imag.any():
+    if not np.iscomplexobj(rows) or not (rows[:, 1].imag.any() or rows.imag.any()):
         raise InputError("gating needs the phase, and these readings are magnitudes")
-    if np.isnan(rows).any():
+    if np.isnan(rows.sum()):
         raise InputError("gating needs whole sweeps, and some of these miss a frequency")
     return rows
 
 
-def delay_power(rows: Array, beta: float, count: int) -> Floats:
-    """Each sweep's impulse response in power, at `count` even times up to one over the frequency step."""
-    window = np.kaiser(rows.shape[1], beta)
-    response = fft.ifft(rows * (window * count / window.sum()), count, axis=1)
-    return np.asarray(response.real**2 + response.imag**2)
+def kaiser(count: int, beta: float) -> Floats:
+    """The Kaiser window, scaled to a sum of one."""
+    window = special.i0(beta * np.sqrt(1 - np.linspace(-1, 1, count) ** 2))
+    return np.asarray(window / window.sum())
+
+
+def _spectra(rows: Array, window: Array | float, length: int, dtype: type) -> Iterator[tuple[slice, Array]]:
+    """The transforms of the windowed, padded rows, a block at a time."""
+    size = max(4, _BLOCK // length)
+    for start in range(0, len(rows), size):
+        block = rows[start : start + size]
+        padded: Array = np.zeros((len(block), length), dtype)
+        np.multiply(block, window, out=padded[:, : rows.shape[1]], casting="same_kind")
+        yield slice(start, start + size), fft.fft(padded, overwrite_x=True)
+
+
+def _impulse_response(rows: Complexes, step: float) -> tuple[Floats, Floats]:
+    rows = rows[:: -(-rows.size // _MOST_SEARCHED)]
+    # The power's spectrum is twice as wide as the sweep, so this few samples interpolate exactly.
+    count = fft.next_fast_len(2 * rows.shape[1])
+    total = np.zeros(2 * count)
+    for _, response in _spectra(rows, kaiser(rows.shape[1], 7.0), count, np.complex64):
+        parts = response.view(np.float32)
+        total += np.einsum("ij,ij->j", parts, parts)
+    if not total.max() > 0:
+        raise InputError("holds no signal")
+    # The forward transform gives the response backwards in time.
+    power = fft.irfft(fft.rfft(total[::2] + total[1::2]).conj(), 4 * count) * 4 / len(rows)
+    return np.arange(4 * count) / (4 * count * step), 10 * np.log10(np.maximum(power, 1e-9 * power.max()))
 
 
 def impulse_response(data: Readings) -> tuple[Floats, Floats]:
     """Times in seconds, and the impulse response's mean power over the sweeps in dB. It repeats after the last."""
-    step = step_hz(frequencies(data))
-    rows = _whole_sweeps(data)
-    rows = rows[:: -(-rows.size // (4 * _BLOCK))]
-    # The power's spectrum is twice as wide as the sweep, so this few samples interpolate exactly.
-    count = fft.next_fast_len(2 * rows.shape[1])
-    power = fft.irfft(fft.rfft(delay_power(rows, 7.0, count).mean(axis=0)), 4 * count) * 4
-    if not power.max() > 0:
-        raise InputError("holds no signal")
-    return np.arange(4 * count) / (4 * count * step), 10 * np.log10(np.maximum(power, 1e-14 * power.max()))
+    return _impulse_response(_whole_sweeps(data), step_hz(frequencies(data)))
 
 
-def _next_echo(level_db: Floats, least_db: float) -> int | None:
-    """Going away from the peak, the index of the first hump that stands clear of the valley before it."""
+def _humps(level_db: Floats, least_db: float) -> Ints:
+    """Going away from the peak, the indices of the humps that stand clear of the valley before them."""
     risen = level_db - np.minimum.accumulate(level_db)
     top = (level_db[1:-1] >= level_db[:-2]) & (level_db[1:-1] > level_db[2:])
-    found = np.flatnonzero(top & (risen[1:-1] > 3) & (level_db[1:-1] > least_db))
-    return int(found[0]) + 1 if len(found) else None
+    return np.flatnonzero(top & (risen[1:-1] > 3) & (level_db[1:-1] > least_db)) + 1
 
 
 def find_gate(data: Readings) -> Gate:
@@ -108,18 +130,23 @@ def find_gate(data: Readings) -> Gate:
     centre = time[peak] + tick * (after[1] - after[-1]) / (2 * max(-after[1] - after[-1], 1e-12))
     sides = after[: len(after) // 2], np.roll(after[::-1], 1)[: len(after) // 2]
     least = max(_WEAKEST_ECHO_DB, float(np.quantile(after, 0.3)) + 10)
-    echoes = [(index, side[index]) for side in sides if (index := _next_echo(side, least)) is not None]
+    humps = [(int(index), float(side[index])) for side in sides for index in _humps(side, least)]
+    near = _OWN_PERIODS / frequency.mean() / tick
+    echoes = [(index, hump_db) for index, hump_db in humps if index > near or hump_db > _OWN_DB]
     # The window alone spreads a pulse this far either way at -35 dB.
     rings = max(np.argmax(np.append(side, -np.inf) < max(-35, least)) for side in sides) * tick - 2.1 * resolution
+    rings = max([rings, *(index * tick for index, _ in set(humps) - set(echoes))])
     rings = max(rings, 0) + 0.25 * resolution
     if echoes:
         index, echo_db = min(echoes)
         shut = 0.95 * index * tick
         if echo_db > -6:
             warn(f"a second path is only {-echo_db:.1f} dB under the one that was kept; check the gate")
+        elif index <= near:
+            warn(f"the path {index * tick * 1e9:.2g} ns from the strongest is gated out, but may be the antenna's own")
     else:
         shut = min(rings + 30 * resolution, time[-1] / 2)
-        warn("no echo stands clear of the direct path, so the gate removes little but noise")
+        warn(f"no echo above {least:.0f} dB stands clear of the direct path, so the gate changes little")
     edge = max(shut - min(rings, shut / 2), _LENGTH_TIMES_EDGE * resolution)
     half = max(shut - edge / 2, 0.25 * resolution)
     return Gate(float(centre - half), float(centre + half), float(edge))
@@ -143,7 +170,7 @@ class Filter:
                 f"the gate is {span * 1e9:.4g} ns long, but the response repeats after {1e9 / step:.4g} ns"
             )
         reach = int(np.clip(np.ceil(_LENGTH_TIMES_EDGE / (gate.edge_s or span / 2) / step / 2), 2, (count - 1) // 2))
-        taps = np.sinc(span * step * np.arange(-reach, reach + 1)) * np.kaiser(2 * reach + 1, _BETA)
+        taps = np.sinc(span * step * np.arange(-reach, reach + 1)) * kaiser(2 * reach + 1, _BETA)
         taps /= taps.sum()
         inside, weight = (np.convolve(np.ones(count), values, "same") for values in (taps, np.abs(taps)))
         return cls(step, (gate.start_s + gate.stop_s) / 2, taps, inside, np.abs(taps).sum() - weight < _CUT_OFF)
@@ -160,12 +187,13 @@ class Filter:
         reach, count = len(self.taps) // 2, rows.shape[1]
         length = fft.next_fast_len(count + reach)
         spectrum = fft.fft(self._turned(), length)
-        result = np.empty(rows.shape, dtype=complex)
-        for start in range(0, len(rows), block := max(1, _BLOCK // length)):
-            product = fft.fft(rows[start : start + block], length, axis=1)
+        result = np.empty_like(rows, dtype=complex)
+        for block, product in _spectra(rows, 1.0, length, complex):
             product *= spectrum
-            filtered = fft.ifft(product, axis=1, overwrite_x=True)[:, reach : reach + count]
-            np.multiply(filtered, 1 / self.inside, out=result[start : start + block])
+            filtered = fft.ifft(product, overwrite_x=True)[:, reach : reach + count]
+            np.multiply(filtered, 1 / self.inside, out=result[block])
+        # What is read-only need not be copied into a Pattern or a Scan.
+        result.flags.writeable = False
         return result
 
 
@@ -176,7 +204,6 @@ def time_gate(data: Swept, gate: Gate | None = None) -> Swept:
     `trusted_hz` of a pattern's or a scan's meta gives the rest.
     """
     frequency = frequencies(data)
-    step_hz(frequency)
     _whole_sweeps(data)
     filter_ = Filter.of(gate or find_gate(data), frequency)
     gated = with_sweeps(data, filter_)

@@ -1,11 +1,12 @@
 """The noise floor: its estimate, and the readings that are near it."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from antrange._core.errors import InputError
 from antrange._core.units import Array, Floats, from_db
-from antrange.calibration._gate import delay_power, step_hz
+from antrange.calibration._gate import kaiser, step_hz
 from antrange.calibration._readings import Data, Swept, flagged, noise_db, sweeps, with_meta, with_sweeps
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._scan import Scan
@@ -22,11 +23,11 @@ def _power_between_pulses(rows: Array) -> float:
     rows = rows[~np.isnan(rows).any(axis=1)]
     # The weakest sweeps, since the noise that grows with the signal is not the floor.
     rows = rows[np.argsort((np.abs(rows) ** 2).mean(axis=1))[: min(len(rows) // 4 + 1, 500)]]
-    window = np.kaiser(rows.shape[1], _BETA)
-    power = delay_power(rows, _BETA, rows.shape[1])
+    window = kaiser(rows.shape[1], _BETA)
+    power = np.abs(np.fft.fft(rows * window)) ** 2
     mean = power.mean(axis=0)
     quiet = power[:, mean < 6 * np.quantile(mean, 0.25) * (1 + 3 / len(rows))]
-    return float(np.median(quiet) / np.log(2) * window.sum() ** 2 / (window**2).sum()) if quiet.size else 0.0
+    return float(np.median(quiet) / np.log(2) / (window**2).sum()) if quiet.size else 0.0
 
 
 def _lines(data: Pattern | Scan) -> list[Array]:
@@ -43,7 +44,7 @@ def _power_between_angles(data: Pattern | Scan) -> float:
     """High differences along the angle remove a well-sampled pattern and leave the noise."""
     lines = [line for line in _lines(data) if line.shape[1] >= _FEWEST_ANGLES]
     rough = np.concatenate([[], *(np.abs(np.diff(line, _ORDER)).ravel() ** 2 for line in lines)])
-    level = np.concatenate([[], *(np.abs(line[:, _ORDER // 2 : -_ORDER // 2]).ravel() for line in lines)])
+    level = np.concatenate([[], *(sliding_window_view(np.abs(line), _ORDER + 1, 1).mean(2).ravel() for line in lines)])
     known = np.isfinite(rough) & (level > 0)
     if known.sum() < _FEWEST_ANGLES - _ORDER:
         raise InputError(

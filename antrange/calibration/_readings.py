@@ -61,18 +61,23 @@ def noise_db(level_db: Floats, floor_db: ArrayLike) -> Floats:
     return np.asarray(np.minimum(NEPER_DB / np.sqrt(2) * from_db(np.minimum(floor_db - level_db, 60)), MOST_U_DB))
 
 
+def _marks(pattern: Pattern, where: Bools) -> dict[str, Floats]:
+    return {**pattern.layers, "unreliable": np.fmax(pattern.layers.get("unreliable", 0.0), where)}
+
+
 def flagged(pattern: Pattern, where: Bools) -> Pattern:
     """The pattern with more samples marked as unreliable."""
-    marks = np.fmax(pattern.layers.get("unreliable", 0.0), np.broadcast_to(where, pattern.shape))
-    return pattern.replace(layers={**pattern.layers, "unreliable": marks})
+    return pattern.replace(layers=_marks(pattern, where))
 
 
 def trusted_only(data: Data, low_hz: float, high_hz: float) -> Data:
     """The data with the frequencies outside a band marked as unreliable."""
     before = data.meta.get("trusted_hz", (low_hz, high_hz))
-    data = with_meta(data, trusted_hz=[float(max(low_hz, before[0])), float(min(high_hz, before[1]))])
+    meta = {**data.meta, "trusted_hz": [float(max(low_hz, before[0])), float(min(high_hz, before[1]))]}
+    if isinstance(data, Scan):
+        return replace(data, meta=meta)
     outside = (data.frequency_hz < low_hz) | (data.frequency_hz > high_hz)
-    return flagged(data, outside[:, None, None]) if isinstance(data, Pattern) else data
+    return data.replace(meta=meta, layers=_marks(data, outside[:, None, None]))
 
 
 def as_pattern(data: Readings) -> Pattern:
@@ -115,7 +120,8 @@ def without_uncertainty(pattern: Pattern) -> Pattern:
     """The pattern without the uncertainties that a step which mixes samples or components would falsify."""
     if "u_common_db" in pattern.layers:
         warn("the uncertainty budget does not hold after this step and was dropped; make it the last step")
-    return pattern.replace(layers={k: v for k, v in pattern.layers.items() if not k.startswith(("u:", "u_"))})
+    kept = {key: values for key, values in pattern.layers.items() if not key.startswith(("u:", "u_"))}
+    return pattern if len(kept) == len(pattern.layers) else pattern.replace(layers=kept)
 
 
 def sweeps(data: Readings) -> Array:
@@ -124,8 +130,9 @@ def sweeps(data: Readings) -> Array:
         return data.s21
     if not isinstance(data, Pattern):
         return np.asarray(data.s[:, 0].T if data.nports == 1 else as_pattern(data).field()[:, 0].T)
-    rows = np.concatenate([values.reshape(len(values), -1).T for values in data.fields.values()])
-    return np.asarray(rows[~np.isnan(rows).all(axis=1)])
+    parts = [values.reshape(len(values), -1).T for values in data.fields.values()]
+    rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return np.asarray(rows[~np.isnan(rows).all(axis=1)]) if np.isnan(rows[:, 0]).any() else rows
 
 
 def with_sweeps(data: Swept, change: Callable[[Array], Array]) -> Swept:

@@ -126,5 +126,6 @@ def roughness(coefficients: Floats, covariance: Floats, prior: Floats) -> tuple[
 
 def local_prior(squares: Floats, shares: Floats, reach: float) -> Floats:
     """The prior variances that the evidence within about `reach` segments supports."""
-    near = [gaussian_filter1d(values, reach, axis=0) + 0.02 * values.mean(axis=0) for values in (squares, shares)]
+    local = [gaussian_filter1d(values, reach, axis=0) for values in (squares, shares)]
+    near = [values + 0.02 * np.median(values, axis=0) for values in local]
     return np.asarray(near[0] / near[1])

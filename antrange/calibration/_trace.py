@@ -8,13 +8,18 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from antrange._core.errors import InputError
 from antrange._core.units import Array, Bools, Complexes, Floats, Ints
 from antrange.calibration._envelope import Envelopes, Fit, hand_share
+from antrange.calibration._nulls import bend_db, null_shapes_db
 from antrange.calibration._ripple import ripple_phases
+
+# The order of the readings, and a rising position for each.
+Clock = tuple[Ints, Floats]
 
 FEWEST_READINGS = 16
 MOST_READINGS = 200_000
 _SPARSE = 3.8  # readings a ripple
 _FEW_RIPPLES = 8
 _SLOW_DEG = 20.0
+_LOBES_DEG = 15.0
 _BEND_DB = 3.0  # the second difference of the mean level, from ripple to ripple
 
 
@@ -35,7 +40,7 @@ class Resolved:
     complaints: dict[str, str] = field(default_factory=dict)
 
 
-def _clocks(angle_deg: Floats) -> list[tuple[Ints, Floats]]:
+def _clocks(angle_deg: Floats) -> list[Clock]:
     """Ways to lay the readings out so that the source turns smoothly: by angle, or by their order if that differs."""
     path = np.unwrap(angle_deg, period=360)
     step = np.diff(path)
@@ -43,7 +48,7 @@ def _clocks(angle_deg: Floats) -> list[tuple[Ints, Floats]]:
     along = path if in_order and np.abs(step).max() < 90 else angle_deg
     order = np.argsort(along, kind="stable")
     gap = np.diff(along[order])
-    if gap.max() > 360 - np.ptp(along) >= -1e-6 and gap.max() > 20 * np.median(gap):
+    if gap.max() > 60 + (360 - np.ptp(along)) >= 60 - 1e-6:
         along = np.where(along > along[order][gap.argmax()], along - 360, along)  # a cut across the seam
         order = np.argsort(along, kind="stable")
     distinct = (gap > 0).mean() > 0.9
@@ -54,14 +59,64 @@ def _clocks(angle_deg: Floats) -> list[tuple[Ints, Floats]]:
     return clocks
 
 
-def _best_fit(angle_deg: Floats, level_db: Floats) -> tuple[Ints, Envelopes]:
-    clocks = _clocks(angle_deg)
-    fits = [
-        (order, Fit(at, level_db[order], phase)) for order, at in clocks for phase in ripple_phases(at, level_db[order])
-    ]
-    fits.append((clocks[0][0], Fit(clocks[0][1], level_db[clocks[0][0]], None)))
-    order, fit = min(fits, key=lambda entry: entry[1].improve(10).cost)
-    return order, fit.improve(20)
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A fit to the readings in some order, after the shapes of some nulls were divided out."""
+
+    clock: Clock
+    nulls_db: Floats
+    fit: Fit
+    found: Envelopes
+
+    @property
+    def ripples(self) -> float:
+        return float(np.abs(np.diff(self.found.spin)).sum() / (2 * np.pi))
+
+
+def _attempt(clock: Clock, level_db: Floats, nulls_db: Floats, phase: Floats | None, known: bool = False) -> _Attempt:
+    fit = Fit(clock[1], level_db[clock[0]] - nulls_db, phase, known=known)
+    return _Attempt(clock, nulls_db, fit, fit.improve(10))
+
+
+def _cheapest(attempts: list[_Attempt]) -> _Attempt:
+    return min(attempts, key=lambda attempt: attempt.found.cost + 10 * attempt.nulls_db.any())
+
+
+def _without_nulls(first: _Attempt, level_db: Floats, known: bool) -> _Attempt:
+    """The attempt again with its nulls divided out, if that fits better."""
+    (order, at), best = first.clock, first
+    level = level_db[order]
+    turns = (at - at[0]) / np.ptp(at) * (first.ripples or min(60, len(at) / 8))
+    # A null pulls the fitted phase about, so at first an even one is used.
+    spin = first.found.spin if known or not first.ripples else 2 * np.pi * turns
+    for _ in range(2):
+        if not (nulls := null_shapes_db(turns, level, best.found.mean_db + best.nulls_db, spin)).any():
+            break
+        phases = [None] if not first.ripples else [spin] if known else ripple_phases(at, level - nulls)[:2]
+        best = _cheapest([best, *(_attempt(first.clock, level_db, nulls, phase, known) for phase in phases)])
+        if best is first or known or not first.ripples:
+            break
+        spin = best.found.spin
+    return best
+
+
+def _unknown_spin(angle_deg: Floats, level_db: Floats) -> tuple[_Attempt, float]:
+    """The best of the guesses at the ripple and of none at all, and the period of one that was too slow to accept."""
+    clocks, none = _clocks(angle_deg), np.zeros(len(level_db))
+    smooth = _attempt(clocks[0], level_db, none, None)
+    guesses = [(clock, phase) for clock in clocks for phase in ripple_phases(clock[1], level_db[clock[0]])]
+    best = _cheapest([smooth, *(_attempt(clock, level_db, none, phase) for clock, phase in guesses)])
+    best = _without_nulls(best, level_db, False)
+    if not best.ripples or (period := _travel(angle_deg[best.clock[0]])[-1] / best.ripples) < _LOBES_DEG:
+        return best, 0.0
+    # So slow a ripple is far more likely the pattern's lobes, unless it is as regular as only a spin can be.
+    smooth = _without_nulls(smooth, level_db, False)
+    regular = best.ripples > 3.5 and best.found.cost < smooth.found.cost and np.median(best.found.noise_db) < 0.3
+    return (best, 0.0) if regular else (smooth, period)
+
+
+def _travel(angle_deg: Floats) -> Floats:
+    return np.append(0, np.cumsum(np.abs(np.diff(np.unwrap(angle_deg, period=360)))))
 
 
 def _hands(voltage: Complexes, found: Envelopes, reach: float) -> Floats:
@@ -86,7 +141,7 @@ def _hands(voltage: Complexes, found: Envelopes, reach: float) -> Floats:
     return np.where(np.interp(np.arange(len(voltage)), decided + 0.5, hand[decided]) < 0, -1.0, 1.0)
 
 
-def _without_ripple(found: Envelopes) -> tuple[Bools, dict[str, str]]:
+def _without_ripple(found: Envelopes, slow_deg: float) -> tuple[Bools, dict[str, str]]:
     scatter = float(np.median(found.noise_db))
     if scatter > 0.8:
         raise InputError(
@@ -97,29 +152,39 @@ def _without_ripple(found: Envelopes) -> tuple[Bools, dict[str, str]]:
         "no ripple was found, so the antenna is taken to be circular; if the source did not spin, or the spin was "
         "too slow or too sparsely sampled to resolve, the result is wrong"
     )
+    if slow_deg:
+        words = (
+            f"the level rises and falls only every {slow_deg:.0f} degrees or so, which is taken to be the lobes of a "
+            "circular antenna; if it is the source's spin, that is too slow to resolve and the result is wrong"
+        )
     if scatter > 0.25:
         words += f"; a scatter of {scatter:.1f} dB could hide an axial ratio of {2.8 * scatter:.1f} dB"
     return found.u_db > 0.3, {"none": words}
 
 
-def _judged(angle_deg: Floats, found: Envelopes, known: bool) -> tuple[Bools, dict[str, str], dict[str, float]]:
+def _judged(
+    angle_deg: Floats, found: Envelopes, nulls_db: Floats, known: bool
+) -> tuple[Bools, dict[str, str], dict[str, float]]:
     turns = np.append(0, np.cumsum(np.abs(np.diff(found.spin)))) / (2 * np.pi)
     ripples = float(turns[-1])
     samples = float(1 / max(np.median(np.diff(turns)), ripples / len(turns) / 4))
-    period = float(np.abs(np.diff(np.unwrap(angle_deg, period=360))).sum() / ripples)
+    period = float(_travel(angle_deg)[-1] / ripples)
     gain_db = found.mean_db + 10 * np.log10(hand_share(np.abs(found.stokes)))
-    bend = np.abs(sum(np.interp(turns + side, turns, gain_db) for side in (-1, 1)) - 2 * gain_db)
+    bend = np.abs(bend_db(turns, gain_db))
     sharp = (bend > _BEND_DB) & (turns > 1) & (turns < ripples - 1)
     misfit = gaussian_filter1d(found.residual_db**2, max(samples / 3, 2))
     poor = (misfit > 5 * found.noise_db**2) & (misfit > 0.15**2)
     doubtful = maximum_filter1d(sharp | poor | (found.u_db > 0.3), max(1, round(samples / 2)))
-    strong = gain_db > gain_db.max() - 10
+    # In the pit of a null, the polarisation is that of its two sides.
+    doubtful |= nulls_db < (-20 if samples > 10 else -8)
+    strong = gain_db + nulls_db > (gain_db + nulls_db).max() - 10
     scatter = float(np.median(found.noise_db[strong]))
     complaints = {}
     if ripples < _FEW_RIPPLES or period > _SLOW_DEG or sharp[strong].mean() > 0.2:
         complaints["slow"] = (
             f"the spin is too slow to resolve the pattern: {ripples:.0f} ripples, one every {period:.3g} degrees, "
-            "can't be told from the pattern's own shape; spin the source faster or turn the antenna more slowly"
+            "can't be told from the pattern's own shape (or is the alias of one too sparsely sampled); spin the "
+            "source faster, or turn the antenna more slowly"
         )
         doubtful |= ripples < _FEW_RIPPLES
     if samples < (2.5 if known else _SPARSE):
@@ -127,12 +192,13 @@ def _judged(angle_deg: Floats, found: Envelopes, known: bool) -> tuple[Bools, di
             f"the spin is too sparsely sampled to resolve with confidence: {samples:.1f} readings a ripple, which may "
             "be an alias; take 6 or more in each half turn of the source"
         )
+        doubtful |= samples < 2.5
     if scatter > 0.5:
         complaints["scatter"] = (
             f"the readings scatter by {scatter:.1f} dB about the fitted ripple: they are noisy, or the spin is too "
             "jerky or too sparsely sampled to resolve"
         )
-    elif not complaints and doubtful.mean() > 0.02:
+    elif not complaints and doubtful.mean() > 0.01:
         complaints["places"] = (
             f"{doubtful.mean():.0%} of the trace is marked as unreliable: there the pattern changes within a ripple, "
             "as in a null, so that the spin is too slow for it, or the readings are few or noisy"
@@ -152,25 +218,28 @@ def resolve_trace(angle_deg: Floats, voltage: Array, source_deg: Floats | None =
     level = 20 * np.log10(np.abs(voltage[known]))
     level = np.maximum(level, level.max() - 150)
     if source_deg is None:
-        order, found = _best_fit(angle_deg[known], level)
+        best, slow_deg = _unknown_spin(angle_deg[known], level)
     else:
-        order, spin = np.arange(len(known)), np.unwrap(2 * np.radians(source_deg[known]))
-        travel = np.append(0, np.cumsum(np.abs(np.diff(np.unwrap(angle_deg[known], period=360)))))
-        found = Fit(travel, level, spin, known=True).improve(16)
+        clock, spin = (np.arange(len(known)), _travel(angle_deg[known])), np.unwrap(2 * np.radians(source_deg[known]))
+        best, slow_deg = _without_nulls(_attempt(clock, level, 0 * level, spin, True), level, True), 0.0
+    order, found, nulls = best.clock[0], best.fit.improve(15), best.nulls_db
     taken, hand = known[order], np.zeros(len(known))
     if np.ptp(found.spin) > 0:
-        doubtful, complaints, facts = _judged(angle_deg[taken], found, source_deg is not None)
+        doubtful, complaints, facts = _judged(angle_deg[taken], found, nulls, source_deg is not None)
         if source_deg is not None and voltage.imag.any():
             # A source that was given its angle less half a turn reads with the opposite sign.
             sign = np.sign(np.cos(found.spin / 2 - np.radians(source_deg[taken])))
             hand = _hands(voltage[taken] * sign, found, facts["readings_a_ripple"])
     else:
-        (doubtful, complaints), facts = _without_ripple(found), {"scatter_db": float(np.median(found.noise_db))}
+        (doubtful, complaints), facts = (
+            _without_ripple(found, slow_deg),
+            {"scatter_db": float(np.median(found.noise_db))},
+        )
 
     def spread(values: Array, missing: float) -> Array:
         whole = np.full(len(voltage), missing, dtype=values.dtype)
         whole[taken] = values
         return whole
 
-    columns = (spread(values, np.nan) for values in (found.mean_db, np.abs(found.stokes), found.u_db))
-    return Resolved(*columns, spread(doubtful, False), spread(hand, 0), facts, complaints)  # type: ignore[call-arg,arg-type]
+    mean_db, depth, u_db = (spread(v, np.nan) for v in (found.mean_db + nulls, np.abs(found.stokes), found.u_db))
+    return Resolved(mean_db, depth, u_db, spread(doubtful, False), spread(hand, 0), facts, complaints)

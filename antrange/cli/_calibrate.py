@@ -131,8 +131,10 @@ class _Methods(TyperGroup):
         return list(dict.fromkeys([*METHODS, "chain"]))
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        from antrange.cli._snr import calibrate_snr
+
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
-        app.command(cmd_name)(chain if cmd_name == "chain" else _command(cmd_name))
+        app.command(cmd_name)({"chain": chain, "snr": calibrate_snr}.get(cmd_name) or _command(cmd_name))
         return typer.main.get_command(app)
 
 

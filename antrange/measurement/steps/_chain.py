@@ -97,10 +97,11 @@ def _check_out(out: PathLike | None, inputs: Iterable[Any]) -> None:
             raise InputError(f"{out}: is one of the inputs; write to another name")
 
 
-def _named(tables: Iterable[Mapping[str, Any]]) -> list[Any]:
-    """Every value that could be a file or a run."""
-    values = [value for keys in tables for value in keys.values()]
-    return [item for value in values for item in (value.values() if isinstance(value, Mapping) else [value])]
+def _named(values: Any) -> list[Any]:
+    """Every value among these, however nested, that could be a file or a run."""
+    if not isinstance(values, Mapping | list | tuple):
+        return [values]
+    return [item for value in (values.values() if isinstance(values, Mapping) else values) for item in _named(value)]
 
 
 def calibrate(
@@ -130,7 +131,7 @@ def calibrate(
     if keys.get(kind.roles[0]) is None:
         raise InputError(f"{kind.roles[0]}: is required")
     step, reading = _step(method, keys), read_options({k: v for k, v in options.items() if k not in keys})
-    named = _named([keys])
+    named = _named(keys)
     _check_out(out, named)
     store = open_store(db, *named)
     return _stored(_drafted(step, store, reading), store, antenna, tags, out)
@@ -229,7 +230,7 @@ def calibrate_chain(
     tables = _read_steps(steps) if isinstance(steps, str | os.PathLike) else steps
     if not (parsed := _parsed(tables)):
         raise InputError("there are no steps")
-    named = [source, *_named(tables)]
+    named = _named([source, tables])
     _check_out(out, named)
     store = open_store(db, *named)
     return _stored(_chained(source, parsed, store, read_options(options)), store, antenna, tags, out)

@@ -23,6 +23,7 @@ METHODS = {
     "total-gain": "steps._polarisation.TotalGain",
     "losses": "steps._losses.Losses",
     "uncertainty": "steps._uncertainty.Uncertainty",
+    "snr": "_snr.SnrStep",
 }
 
 

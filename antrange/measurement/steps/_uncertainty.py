@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from antrange._core.errors import warn
+from antrange._core.errors import InputError, warn
 from antrange.calibration._readings import middle
 from antrange.calibration._uncertainty import Budget, Contribution, contributions, with_contributions
 from antrange.measurement.steps._gain import Letter, gain_table
 from antrange.measurement.steps._losses import peak_summary
-from antrange.measurement.steps._step import Input, Result, Step, Work, about, table
+from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, about, table
 from antrange.pattern._pattern import Pattern
 
 _COLUMNS = {"u_peak_db": 0, "u_10db_down_db": 10, "u_20db_down_db": 20}
@@ -46,6 +46,10 @@ class Uncertainty(Step, Budget):
 
     source: Input = about("A calibrated pattern or gain table.")
     which: Letter | None = about("The antenna, if the source is a three-antenna result: a, b or c.")
+
+    def foresee(self, work: Work, scan: Planned) -> None:
+        if not self.model_dump(exclude_defaults=True, exclude={"source"}):
+            raise InputError("the budget has no terms")
 
     def apply(self, work: Work) -> Result:
         pattern = gain_table(work, "source", self.which)

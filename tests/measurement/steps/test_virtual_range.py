@@ -195,6 +195,7 @@ def drawn_errors(seed, store):
     return error, np.hypot(gain.layers["u_common_db"], gain.layers["u_independent_db"]).ravel()
 
 
+@pytest.mark.slow
 def test_the_95_percent_band_holds_the_truth_over_500_ranges():
     error, u = np.array([drawn_errors(seed, Store()) for seed in range(500)]).swapaxes(0, 1)
     held = np.abs(error) <= 2 * u
