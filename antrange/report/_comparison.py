@@ -71,7 +71,12 @@ def plot_residual(
 
 def _masks(run: Run, ax: Axes) -> None:
     for index, ((name, kind), corners) in enumerate(run.load("masks").groupby(["name", "kind"], sort=False)):
-        style = {"color": "black", "linewidth": 1, "marker": "v" if kind == "upper" else "^", "markersize": 3}
+        style: dict[str, Any] = {
+            "color": "black",
+            "linewidth": 1,
+            "marker": "v" if kind == "upper" else "^",
+            "markersize": 3,
+        }
         ax.plot(corners["angle_deg"], corners["level_db"], label=label(f"{name} ({kind})"), **line(index + 3) | style)
 
 

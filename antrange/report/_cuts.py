@@ -279,7 +279,9 @@ def plot_gain_frequency(
     for index, (name, pattern) in enumerate(pairs):
         there = pattern.resampled(theta, phi)
         frequency, level = there.frequency_hz / scale, there.gain_db.ravel()
-        style = line(index) | ({"marker": "o", "markersize": 3} if len(level) <= _MARKED_SAMPLES else {})
+        style: dict[str, Any] = line(index) | (
+            {"marker": "o", "markersize": 3} if len(level) <= _MARKED_SAMPLES else {}
+        )
         plot.plot(frequency, level, label=name, **style)
         if (spread := expanded_uncertainty(there)) is not None:
             edges = _band(level, spread.ravel())

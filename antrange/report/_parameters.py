@@ -60,7 +60,7 @@ def fit_section(run: Run) -> Section:
     def draw(figure: Figure) -> None:
         panels = _panels(figure, len(rows))
         for ax, row in zip(panels, rows, strict=True):
-            plot_fit(run, ax, key=row[0])
+            plot_fit(run, ax, key=str(row[0]))
         legend_below(figure, panels[0])
 
     blocks: list[Block] = [Table(("Key", "Fitted ± σ", "As specified", "From", "To", "Status"), rows)]

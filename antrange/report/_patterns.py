@@ -163,8 +163,8 @@ def network_blocks(networks: Mapping[str, Any]) -> Iterator[Block]:
 
 def _metrics_table(curves: Curves) -> Table:
     columns = [asdict(metrics(one)) for one in curves.values()]
-    rows = [["Frequency", *(column.pop("frequency_hz") for column in columns)]]
-    rows[0][1:] = [value and hertz(value) for value in rows[0][1:]]
+    frequencies = [column.pop("frequency_hz") for column in columns]
+    rows: list[list[Any]] = [["Frequency", *(value and hertz(value) for value in frequencies)]]
     rows += [[heading(key), *(column[key] for column in columns)] for key in columns[0]]
     kept = [row for row in rows if any(value is not None for value in row[1:])]
     return Table(("Metric", *curves), kept, "Figures of merit. What the data can't support is left out.")

@@ -29,7 +29,12 @@ _CELL_PADDING = 4
 
 
 def _paragraph(text: str, size: float = 9, tone: str = "plain", bullet: str | None = None, **style: Any) -> Any:
-    keys = {"fontName": _FONT, "fontSize": size, "leading": 1.35 * size, "textColor": HexColor(_INK[tone])} | style
+    keys: dict[str, Any] = {
+        "fontName": _FONT,
+        "fontSize": size,
+        "leading": 1.35 * size,
+        "textColor": HexColor(_INK[tone]),
+    } | style
     # A Paragraph reads its text as markup.
     markup = escape(text).replace("\n", "<br/>")
     return platypus.Paragraph(markup, ParagraphStyle("", bulletFontName=_FONT, **keys), bulletText=bullet)
@@ -115,9 +120,9 @@ def render(document: Document, pictures: Mapping[Plot, bytes]) -> bytes:
     margins: dict[str, Any] = {f"{side}Margin": _MARGIN for side in ("left", "right", "top", "bottom")}
     pages = platypus.SimpleDocTemplate(stream, pagesize=A4, title=document.title, author="", **margins)
     # Spelling images out in ASCII takes most of the time, and makes them larger.
-    before, rl_config.useA85 = rl_config.useA85, 0  # type: ignore[misc]
+    before, rl_config.useA85 = rl_config.useA85, 0
     try:
         pages.build(list(_story(document, pictures)), onFirstPage=_footer, onLaterPages=_footer)
     finally:
-        rl_config.useA85 = before  # type: ignore[misc]
+        rl_config.useA85 = before
     return stream.getvalue()

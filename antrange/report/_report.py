@@ -189,7 +189,7 @@ def write_report(
     gives them all on the same plots. `options` are those for reading files; `frequency_hz` picks the one drawn.
     """
     check_report_path(path)
-    given = list(sources) if isinstance(sources, list | tuple) else [sources]
+    given: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not given:
         raise InputError("a report needs at least one source")
     store = open_store(db, *given)

@@ -121,11 +121,11 @@ def test_each_contribution_rules_where_the_paper_says():
     assert strongest(10, ("surface wave", "creeping waves")) == "surface wave"
 
 
-def test_the_smooth_cylinders_pole_gives_the_dip():
-    assert ring(50, 100, 0, 1).surface_wave_dip_deg() is None
+def test_the_smooth_cylinders_pole_gives_the_space_waves_null():
+    assert ring(50, 100, 0, 1).space_wave_null_deg() is None
     model = ring(50, 100, 0.15)
     space = model.contributions(np.arange(30, 60, 0.1))["space wave"]
-    assert model.surface_wave_dip_deg() == pytest.approx(space.phi_deg[space.gain_db.argmin()], abs=1.5)
+    assert model.space_wave_null_deg() == pytest.approx(space.phi_deg[space.gain_db.argmin()], abs=1.5)
 
 
 def test_only_the_plane_of_the_ring_is_known():

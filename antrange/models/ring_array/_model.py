@@ -103,8 +103,11 @@ class RingArray(Model):
 
         return np.sort_complex(poles(self._ring(None, "rays")).order)
 
-    def surface_wave_dip_deg(self) -> float | None:
-        """Where a harmonic of the smooth cylinder's own surface wave radiates, if it has one and any does."""
+    def space_wave_null_deg(self) -> float | None:
+        """Where a harmonic of the smooth cylinder's own surface wave radiates, if it has one and any does.
+
+        The space wave has its null there. The leaky surface wave pulls the whole pattern's dip towards broadside.
+        """
         from antrange.models.ring_array._poles import is_surface_wave, smooth_poles
 
         ring = self._ring(None, "rays")

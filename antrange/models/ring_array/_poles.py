@@ -103,6 +103,8 @@ def poles(ring: Ring) -> Poles:
     step = 1e-3 * np.minimum(apart.min(axis=1), 1)
     ahead, behind = ring.loop(np.stack([zeros + step, zeros - step]))
     turns = int(ring.highest_order / count) + 1
-    order = (zeros.real % count + 1j * zeros.imag)[:, None] + count * np.arange(-turns - 1, turns + 1)
+    order: Complexes = np.asarray(
+        (zeros.real % count + 1j * zeros.imag)[:, None] + count * np.arange(-turns - 1, turns + 1)
+    )
     family, _ = kept = np.nonzero(np.abs(order.real) < ring.highest_order)
     return Poles(order[kept], ring.radiated(order[kept]) * (2 * step / (ahead - behind))[family], surface[family])

@@ -77,4 +77,4 @@ def outgoing(order: Complexes, inner: float, outer: float, eps_r: float) -> Wave
     if inner == outer:
         return Wave(*parts)
     count = 3 + int(4 * np.sqrt(eps_r) * (outer - inner) * max(1, 6 / np.sqrt(inner)))
-    return _followed(Wave(*parts), order, eps_r, np.linspace(outer, inner, count + 1) + 0j)
+    return _followed(Wave(*parts), order, eps_r, np.linspace(outer, inner, count + 1, dtype=complex))

@@ -76,9 +76,9 @@ class Ring:
     @cached_property
     def _coefficients(self) -> Complexes:
         orders = np.arange(int(self.highest_order) + 1)
-        loops = self.loop(np.arange(self.elements // 2 + 1) + 0j)
+        loops = self.loop(np.arange(self.elements // 2 + 1, dtype=complex))
         sequence = np.minimum(orders % self.elements, -orders % self.elements)
-        return np.asarray(np.where(orders == 0, 1, 2) * self.radiated(orders + 0j) / loops[sequence])
+        return np.asarray(np.where(orders == 0, 1, 2) * self.radiated(orders.astype(complex)) / loops[sequence])
 
     def series(self, phi: Floats) -> Complexes:
         """The element's far field as the sum over whole orders, for φ in radians."""

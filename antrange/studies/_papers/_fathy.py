@@ -52,8 +52,13 @@ def _rays(ring: RingArray, figure: Figure) -> None:
     phi = _PHI[::5]
     left.plot(phi, ring.pattern(90, phi).gain_db.ravel(), color="#c9ced6", linewidth=4, label="Series")
     for index, (name, part) in enumerate(ring.contributions(phi).items()):
-        level = part.gain_db.ravel()
-        left.plot(phi, np.where(np.isfinite(level), level, np.nan), label=name.capitalize(), **line(index))
+        level = np.maximum(part.gain_db.ravel(), -200)  # no line is drawn across a wave's onset
+        left.plot(
+            phi,
+            np.where(np.abs(np.diff(level, prepend=level[0])) < 15, level, np.nan),
+            label=name.capitalize(),
+            **line(index),
+        )
     left.set(xlabel="φ (°)", ylabel="Realised gain (dB)", xlim=(0, 180), ylim=(-80, 10), xticks=range(0, 181, 30))
     poles = np.concatenate([ring.poles(), -ring.poles()])
     right.plot(poles.real, poles.imag, "x", color=COLOURS[0])
@@ -81,4 +86,4 @@ def parts() -> list[Part]:
             f"The rays that make up the pattern, and the poles, for {_name(rings[0])}.", partial(_rays, rings[0]), 3.4
         ),
     ]
-    return [Part("Fathy and Hessel: ring array under a sleeve", rows, figures)]
+    return [Part("ring array under a sleeve", rows, figures)]
