@@ -94,6 +94,7 @@ def calibrate_snr(
     bin_deg: Annotated[float, typer.Option(metavar="DEG", help="The width of a bin of zenith angle.")] = 1.0,
     mask_deg: Annotated[float, typer.Option(metavar="DEG", help="The lowest elevation to use.")] = 5.0,
     from_peak: Annotated[bool, typer.Option("--from-peak", help="Give levels from the peak.")] = False,
+    keep_ripple: Annotated[bool, typer.Option("--keep-ripple", help="Leave a ground reflection's ripple in.")] = False,
     antenna: Annotated[str, typer.Option(metavar="NAME", help="Name the antenna in the stored run.")] = "",
     tags: Tags = None,
     reading: Reading = None,
@@ -121,7 +122,8 @@ def calibrate_snr(
         "rule": rule,
         "from_peak": from_peak,
     }
-    keys |= {"reference": reference, "known": known, "bin_deg": bin_deg, "mask_deg": mask_deg} | keywords(reading)
+    keys |= {"reference": reference, "known": known, "bin_deg": bin_deg, "mask_deg": mask_deg}
+    keys |= {"keep_ripple": keep_ripple} | keywords(reading)
     run = calibrate("snr", test, db=db, out=out, antenna=antenna, tags=tags or (), **keys)
     if sky and "sky" in run.items:
         export(run.load("sky"), sky)

@@ -73,6 +73,7 @@ class SnrStep(Step):
     bin_deg: Annotated[float, Field(ge=0.1, le=30)] = 1.0
     mask_deg: Annotated[float, Field(ge=0, lt=90)] = 5.0
     from_peak: bool = False
+    keep_ripple: bool = False
 
     @field_validator("nav", "signals", mode="before")
     @classmethod
@@ -126,7 +127,9 @@ class SnrStep(Step):
         parts, among = _loaded("test", self.test, work.resolve)
         test = _recording(parts, nav + among, site)
         errors = work.resolve("error_function", self._error_function(work, test, nav, site))
-        keys = {key: getattr(self, key) for key in ("signals", "rule", "bin_deg", "mask_deg", "from_peak")}
+        keys = {
+            key: getattr(self, key) for key in ("signals", "rule", "bin_deg", "mask_deg", "from_peak", "keep_ripple")
+        }
         found = sky_pattern(errors.data, test, **keys)
         items = {"samples": found.samples, "matching": found.matching, **({"sky": found.sky} if found.sky else {})}
         return Result(found.pattern, found.summary, items | _orbit_items(nav + among))

@@ -19,7 +19,7 @@ from antrange.report._cells import frame_table, summary_table
 from antrange.report._document import Block, Plot, Section
 from antrange.report._style import COLOURS, SEQUENTIAL, axes, legend
 
-_MOST_POINTS = 40_000
+_MOST_POINTS = 12_000
 _LABELS = {"snr_dbhz": "SNR (dB-Hz)", "error_db": "Error function (dB)", "gain_db": "Gain (dB)"}
 
 
@@ -34,7 +34,8 @@ def _one_signal(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 
 def _thinned(table: pd.DataFrame) -> pd.DataFrame:
-    return table.sample(_MOST_POINTS, random_state=0) if len(table) > _MOST_POINTS else table
+    """Every so many of each satellite's samples."""
+    return table.sort_values("satellite", kind="stable").iloc[:: len(table) // _MOST_POINTS + 1]
 
 
 def _sky_axes(ax: Axes | None) -> Any:
@@ -51,7 +52,7 @@ def _sky_axes(ax: Axes | None) -> Any:
 
 
 def _colour_bar(plot: Any, drawn: Any, text: str) -> None:
-    plot.figure.colorbar(drawn, ax=plot, label=text, shrink=0.75, pad=0.05)
+    plot.figure.colorbar(drawn, ax=plot, label=text, location="left", shrink=0.75, pad=0.05)
 
 
 def plot_sky(table: pd.DataFrame, ax: Axes | None = None, *, column: str = "snr_dbhz") -> Axes:
@@ -78,7 +79,7 @@ def plot_snr(table: pd.DataFrame, ax: Axes | None = None, *, column: str = "snr_
     plot: Axes = axes(ax)
     time = seconds(rows)
     rows = rows.assign(x=(time - time.min()) / 3600 if by_time else rows["elevation_deg"]).dropna(subset=["x"])
-    step = max(float(np.ptp(time)), 96.0) / 3600 / 96 if by_time else 2.0
+    step = max(float(np.ptp(time)), 96.0) / 3600 / 96 if by_time else 1.0
     shown = _thinned(rows)
     shade = float(np.clip(3000 / max(len(shown), 1), 0.1, 0.7))
     plot.scatter(shown["x"], shown[column], s=3, lw=0, alpha=shade, color=COLOURS[6], rasterized=True)

@@ -21,17 +21,27 @@ def missed_elevations(table: pd.DataFrame) -> Floats:
             steps = np.diff(epoch[rows])
             usual = max(1, int(np.quantile(steps, 0.25))) if len(steps) else 1
             for at in np.flatnonzero((steps >= 2 * usual) & (np.minimum(snr[rows[:-1]], snr[rows[1:]]) <= weak)):
-                missed.append(np.linspace(*elevation[rows[at : at + 2]], steps[at] // usual + 1)[1:-1])
+                missed.append(np.linspace(elevation[rows[at]], elevation[rows[at + 1]], steps[at] // usual + 1)[1:-1])
     return np.concatenate(missed)
 
 
-def lost_share(tables: list[pd.DataFrame], elevation_deg: Floats, width_deg: float) -> Floats:
-    """The share of samples lost within half a width of each elevation."""
+def lost_share(
+    tables: list[pd.DataFrame], others: list[pd.DataFrame], elevation_deg: Floats, width_deg: float
+) -> Floats:
+    """The share of a recording's samples lost within half a width of each elevation.
+
+    Lock that flickers leaves gaps. Lock that is lost for good doesn't, but shows where samples crowd the receiver's
+    threshold and are fewer than in the `others`, the recording of the other antenna.
+    """
 
     def count(values: Floats) -> Floats:
         edges = np.searchsorted(np.sort(values), [elevation_deg - width_deg / 2, elevation_deg + width_deg / 2])
         return np.asarray(edges[1] - edges[0], dtype=float)
 
-    missed = count(np.concatenate([missed_elevations(table) for table in tables]))
-    held = count(np.concatenate([table["elevation_deg"] for table in tables]))
-    return np.asarray(missed / np.maximum(missed + held, 1))
+    elevation, snr = (np.concatenate([table[name] for table in tables]) for name in ("elevation_deg", "snr_dbhz"))
+    held, missed = count(elevation), count(np.concatenate([missed_elevations(table) for table in tables]))
+    crowded = count(elevation[snr <= np.quantile(snr, 0.001) + 1]) > 0.2 * held
+    ratio = held / np.maximum(count(np.concatenate([table["elevation_deg"] for table in others])), 1)
+    fewer = 1 - ratio / max(np.median(ratio[~crowded]) if not crowded.all() else 0, 1e-9)
+    # Two recordings never cover the sky quite alike, so only a clear shortfall counts.
+    return np.maximum(missed / np.maximum(missed + held, 1), np.where(crowded & (fewer > 0.3), fewer, 0))

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from antrange._core.errors import InputError, unknown, warn
-from antrange._core.units import Floats
-from antrange.calibration.snr._bins import FEWEST_SAMPLES, binned
+from antrange._core.units import LIGHT_SPEED_M_S, Floats
+from antrange.calibration.snr._bins import against_zenith, over_sky, residuals_db
 from antrange.calibration.snr._error_function import is_error_function
 from antrange.calibration.snr._lock import lost_share
-from antrange.calibration.snr._matching import RULES, Match, arcs, match
+from antrange.calibration.snr._matching import RULES, Match, match
+from antrange.calibration.snr._ripple import Ripple, ground_ripple
 from antrange.calibration.snr._signals import Signal, available, choose_carrier, label, located, pairs, warn_of_signals
 from antrange.formats.gnss._angles import smoothed
-from antrange.formats.gnss._geodesy import SAME_SITE_M, distance_m, pattern_angles, site_of
+from antrange.formats.gnss._geodesy import SAME_SITE_M, distance_m, site_of
 from antrange.formats.gnss._steps import describe_steps, level_steps
 from antrange.formats.gnss._summary import signal_rows
 from antrange.formats.gnss._table import seconds, tidied
@@ -23,7 +24,6 @@ from antrange.pattern._pattern import Pattern
 
 Rule = Literal["auto", "repeat", "arc", "satellite", "pooled"]
 
-SKY_STEP_DEG = (5.0, 15.0)
 # Losing the weakest 5 % of samples that scatter by 1.5 dB raises their mean by 0.16 dB.
 _MOST_LOST = 0.05
 _MOST_SCATTER_DB = 3.0
@@ -91,48 +91,11 @@ def _warn_of_sites(errors: pd.DataFrame, test: pd.DataFrame) -> None:
         warn(f"the recordings are from different receivers ({' and '.join(receivers)}), whose SNR scales may differ")
 
 
-def _against_zenith(samples: pd.DataFrame, step_deg: float) -> tuple[Floats, Floats, dict[str, Floats]]:
-    theta, gain, arc = 90 - samples["elevation_deg"].to_numpy(), samples["gain_db"].to_numpy(), arcs(samples)
-    index = np.floor(theta / step_deg + 0.5).astype(np.intp)
-    bins = binned(index, index.max() + 1, gain, arc)
-    seen = np.flatnonzero(np.isfinite(bins.mean))
-    if not len(seen):
-        raise InputError(f"only {len(gain)} samples match: no bin of {step_deg:g}° holds {FEWEST_SAMPLES}")
-    centres = np.round(np.arange(len(bins.mean)) * step_deg, 9)
-    # A bin's mean belongs to its samples' mean angle, which needn't be its centre.
-    level = bins.mean.copy()
-    level[seen] = np.interp(centres[seen], np.bincount(index, theta)[seen] / bins.count[seen], bins.mean[seen])
-    kept = slice(seen[0], seen[-1] + 1)
-    return centres[kept], level[kept], {"count": bins.count[kept], "u_independent_db": bins.error[kept]}
-
-
-def _over_sky(samples: pd.DataFrame, **keys: Any) -> Pattern | None:
-    samples = samples[samples["azimuth_deg"].notna()]
-    if not len(samples):
-        return None
-    theta, phi = pattern_angles(samples["azimuth_deg"], samples["elevation_deg"])
-    row, column = (
-        np.floor(angle / step + 0.5).astype(np.intp) for angle, step in zip((theta, phi), SKY_STEP_DEG, strict=True)
-    )
-    shape = (max(row.max() + 1, 2), round(360 / SKY_STEP_DEG[1]))
-    index = row * shape[1] + np.where(row == 0, 0, column % shape[1])
-    bins = binned(index, shape[0] * shape[1], samples["gain_db"].to_numpy(), arcs(samples))
-    gain, error, count = (values.reshape(shape) for values in (bins.mean, bins.error, bins.count))
-    for values in (gain, error, count):
-        values[0] = values[0, 0]  # the zenith is one cell
-    if np.isnan(gain).all():
-        return None
-    axes = (np.arange(size) * step for size, step in zip(shape, SKY_STEP_DEG, strict=True))
-    return Pattern.from_db(
-        keys.pop("frequency_hz"), *axes, gain, layers={"count": count, "u_independent_db": error}, **keys
-    )
-
-
 def _check_lock(recordings: Mapping[str, list[pd.DataFrame]], theta_deg: Floats, step_deg: float) -> Floats:
     """1 for each bin in which either receiver often lost lock."""
     unreliable = np.zeros(len(theta_deg))
-    for (name, tables), sense in zip(recordings.items(), ("low", "high"), strict=True):
-        lost = lost_share(tables, 90 - theta_deg, max(step_deg, 3.0))
+    for name, other, sense in (("reference", "test", "low"), ("test", "reference", "high")):
+        lost = lost_share(recordings[name], recordings[other], 90 - theta_deg, max(step_deg, 3.0))
         if (bad := lost > _MOST_LOST).any():
             low, high = 90 - theta_deg[bad][[-1, 0]]
             warn(
@@ -145,8 +108,7 @@ def _check_lock(recordings: Mapping[str, list[pd.DataFrame]], theta_deg: Floats,
 
 def _check_residuals(samples: pd.DataFrame, theta_deg: Floats, gain_db: Floats) -> tuple[float, float]:
     """The samples' scatter about the pattern, and the wander of their level from hour to hour."""
-    seen = np.isfinite(gain_db)
-    residual = samples["gain_db"].to_numpy() - np.interp(90 - samples["elevation_deg"], theta_deg[seen], gain_db[seen])
+    residual = residuals_db(samples, theta_deg, gain_db)
     time, scatter = seconds(samples), float(np.sqrt(np.mean(residual**2)))
     if steps := level_steps(time, samples["satellite"].cat.codes.to_numpy(), residual, 1.0):
         warn(
@@ -158,6 +120,22 @@ def _check_residuals(samples: pd.DataFrame, theta_deg: Floats, gain_db: Floats) 
             "multipath does not cancel, as when the antennas stood at different sites or heights"
         )
     return scatter, float(pd.Series(residual).groupby(time // 3600).transform("median").std(ddof=0))
+
+
+def _ripple(errors: pd.DataFrame, samples: pd.DataFrame) -> Ripple | None:
+    errors = errors[errors["elevation_deg"] >= 5]
+    alike = errors["error_db"] - errors.groupby("satellite", observed=True)["error_db"].transform("mean")
+    theta = [90 - table["elevation_deg"].to_numpy() for table in (errors, samples)]
+    return ground_ripple((theta[0], alike.to_numpy()), (theta[1], samples["gain_db"].to_numpy()))
+
+
+def _describe_ripple(ripple: Ripple, removed_db: pd.Series, frequency_hz: float) -> dict[str, float]:
+    height, most = ripple.cycles * LIGHT_SPEED_M_S / frequency_hz / 2, float(removed_db.abs().max())
+    warn(
+        f"both recordings show a reflection from level ground {height:.2f} m below; the ripple that it left, up to "
+        f"{most:.1f} dB, was taken off (--keep-ripple leaves it)"
+    )
+    return {"ground_below_m": round(height, 2), "ripple_removed_db": most}
 
 
 def _by_signal(errors: pd.DataFrame, test: pd.DataFrame, signals: Sequence[str]) -> dict[Signal, list[pd.DataFrame]]:
@@ -179,11 +157,13 @@ def sky_pattern(
     bin_deg: float = 1.0,
     mask_deg: float = 5.0,
     from_peak: bool = False,
+    keep_ripple: bool = False,
 ) -> SkyPattern:
     """The pattern of the antenna in the `test` recording, on the scale of the error function's known pattern.
 
     Gain is SNR less the error function, averaged in dB, from `mask_deg` of elevation up. A difference between the
     antennas' amplifiers or cables shifts the whole pattern; `from_peak` makes it relative to its highest bin.
+    The ripple of a ground reflection that both recordings show is taken off, with a warning, unless `keep_ripple`.
     """
     if not is_error_function(errors):
         raise InputError("the first table should come from error_function")
@@ -212,10 +192,18 @@ def sky_pattern(
         raise InputError(f"no sample of the test recording matches one of the reference {how}")
     _warn_of_matches(matching)
     samples = pd.concat([gains[signal] for signal in used]).sort_values("time", kind="stable", ignore_index=True)
-    theta, gain, layers = _against_zenith(samples, bin_deg)
-    scatter, wander = _check_residuals(samples, theta, gain)
     recordings = {name: [whole[signal][side] for signal in used] for side, name in enumerate(("reference", "test"))}
-    layers["unreliable"] = _check_lock(recordings, theta, bin_deg)
+    theta, gain, layers = against_zenith(samples, bin_deg)
+    unreliable, ground = _check_lock(recordings, theta, bin_deg), {}
+    held = np.interp(90 - samples["elevation_deg"], theta, unreliable) < 0.5
+    if not keep_ripple and (ripple := _ripple(pd.concat(recordings["reference"]), samples[held])):
+        samples["ripple_db"] = ripple.level_db(90 - samples["elevation_deg"].to_numpy())
+        samples["gain_db"] -= samples["ripple_db"]
+        theta, gain, layers = against_zenith(samples, bin_deg)
+        layers["u_independent_db"] = np.hypot(layers["u_independent_db"], ripple.error_db(theta))
+        ground = _describe_ripple(ripple, samples["ripple_db"], errors.attrs["frequency_hz"])
+    scatter, wander = _check_residuals(samples, theta, gain)
+    layers["unreliable"] = unreliable
     layers["u_common_db"] = np.where(np.isnan(gain), np.nan, np.hypot(wander, errors.attrs["known_uncertainty_db"]))
     peak = float(np.nanmax(gain))
     if from_peak:
@@ -223,7 +211,8 @@ def sky_pattern(
         if theta[0] > 10:
             warn(f"no satellite rose above {90 - theta[0]:g}°, so the peak that is 0 dB need not be the boresight's")
     keys = {"frequency_hz": errors.attrs["frequency_hz"], "polarisation": "rhcp"}
-    keys["level"] = "relative" if from_peak else errors.attrs["level"]
+    # Against a lossless model's directivity, the test antenna's own losses still count.
+    keys["level"] = "relative" if from_peak else errors.attrs["level"].replace("directivity", "gain")
     offered = sum(len(above[signal]) for signal in used)
     counts = matching[list(RULES)].sum()
     periods = [period for signal in used for period in matches[signal].periods_s] if counts["repeat"] else []
@@ -235,14 +224,14 @@ def sky_pattern(
         "matched_fraction": len(samples) / offered,
         "matched_by": ", ".join(f"{name} {count / offered:.1%}" for name, count in counts.items() if count),
         **({"repeat_s": round(float(np.median(periods)), 1)} if periods else {}),
+        **ground,
         "scatter_db": scatter,
         "peak_db": float(np.nanmax(gain)),
         "lowest_elevation_deg": float(min(table["elevation_deg"].min() for table in recordings["test"])),
         "highest_elevation_deg": float(samples["elevation_deg"].max()),
         "reference_lowest_elevation_deg": float(min(table["elevation_deg"].min() for table in recordings["reference"])),
     }
-    sky = _over_sky(samples, **keys)
     cut = Pattern.from_db(
         keys.pop("frequency_hz"), theta, 0, gain, layers=layers, meta={"azimuth_averaged": True}, **keys
     )
-    return SkyPattern(cut, sky, samples, matching, summary)
+    return SkyPattern(cut, over_sky(samples, cut), samples, matching, summary)

@@ -43,7 +43,8 @@ def _observables(header: list[bytes], known: dict[str, list[str]]) -> dict[str, 
 
 def _scale_factors(header: list[bytes]) -> dict[tuple[str, str], float]:
     """By system and observable; "" stands for all of a system's."""
-    factors, system, factor = {}, "", 1.0
+    factors: dict[tuple[str, str], float] = {}
+    system, factor = "", 1.0
     for line in header_lines(header, "SYS / SCALE FACTOR"):
         if line[0] != " ":
             system, factor = line[0], float(line[2:6]) if line[2:6].strip().isdigit() else 1.0

@@ -9,7 +9,7 @@ from antrange._core.units import Array, Floats
 from antrange.formats.gnss._table import interval_s
 from antrange.formats.gnss._time import stamp
 
-_FEWEST_TRACKS = 3
+_FEWEST_TRACKS = 4
 
 
 class LevelStep(NamedTuple):

@@ -50,3 +50,11 @@ def miss_db(pattern, gain):
 
 def rms(values):
     return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+def published(shared, name):
+    """A published table's 0 to 180° half, read apart from the code under test."""
+    rows = np.loadtxt(next((shared / "data/gnss/gain").glob(f"{name}*L1__RHCP*.DAT")))
+    half = rows[1:][(rows[1:, 0] >= 0) & (rows[1:, 0] <= 180)]
+    angle, gain = half[np.argsort(half[:, 0])].T
+    return lambda azimuth, elevation: np.interp(90 - elevation, angle, gain) - np.nan_to_num(rows[0, 1])

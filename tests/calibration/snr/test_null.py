@@ -1,22 +1,13 @@
 """One real antenna on two days: the known pattern must come back."""
 
-import numpy as np
 import pytest
 
 from antrange._core.errors import AntrangeWarning
 from antrange.calibration.snr import error_function, sky_pattern
-from tests.calibration.snr.sky import miss_db, rms
+from tests.calibration.snr.sky import miss_db, published, rms
 from tests.formats.gnss.samples import real
 
 pytestmark = pytest.mark.filterwarnings("ignore:Galileo S1X is left out", "ignore:the halves")
-
-
-def table(shared, name):
-    """A published table's 0 to 180° half, read apart from the code under test."""
-    rows = np.loadtxt(next((shared / "data/gnss/gain").glob(f"{name}*L1__RHCP*.DAT")))
-    half = rows[1:][(rows[1:, 0] >= 0) & (rows[1:, 0] <= 180)]
-    angle, gain = half[np.argsort(half[:, 0])].T
-    return lambda azimuth, elevation: np.interp(90 - elevation, angle, gain) - np.nan_to_num(rows[0, 1])
 
 
 def errors(shared, name="AOAD"):
@@ -25,7 +16,10 @@ def errors(shared, name="AOAD"):
 
 def scores(shared, **keys):
     samples = sky_pattern(errors(shared), real(shared, "nya1/*128*.gz"), **keys).samples
-    miss, band = samples["gain_db"] - table(shared, "AOAD")(0, samples["elevation_deg"]), samples["elevation_deg"] // 5
+    miss, band = (
+        samples["gain_db"] - published(shared, "AOAD")(0, samples["elevation_deg"]),
+        samples["elevation_deg"] // 5,
+    )
     return (
         len(miss),
         rms(miss),
@@ -57,7 +51,7 @@ def test_each_rule_gives_the_independent_figures(shared, rule, expected):
 
 @pytest.mark.parametrize(("first", "second"), [("AOAD", "LEIAR25"), ("TRM29659", "TRM59800")])
 def test_a_second_table_comes_back(shared, first, second):
-    day, old, new = real(shared, "nya1/*128*.gz"), table(shared, first), table(shared, second)
+    day, old, new = real(shared, "nya1/*128*.gz"), published(shared, first), published(shared, second)
     changed = day.assign(snr_dbhz=day["snr_dbhz"] + new(0, day["elevation_deg"]) - old(0, day["elevation_deg"]))
     pattern = sky_pattern(errors(shared, first), changed).pattern
     assert rms(miss_db(pattern, new)) <= 0.15

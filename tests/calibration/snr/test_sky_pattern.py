@@ -179,3 +179,35 @@ def test_what_cannot_be_calibrated(change, message):
     given = {"reference": recording(choke_ring, 0, hours=1), "test": recording(patch, 1, hours=1)}
     with pytest.raises(InputError, match=message):
         calibrated(**given | change)
+
+
+def over_ground(gain, reflected, height_m):
+    """The antenna and its image, whose strength falls with elevation."""
+
+    def seen(azimuth, elevation):
+        sine = np.sin(np.radians(elevation))
+        image = reflected * np.exp(-2 * np.abs(sine)) * np.exp(4j * np.pi * height_m / 0.1903 * sine)
+        return gain(azimuth, elevation) + 20 * np.log10(np.abs(1 + image))
+
+    return seen
+
+
+@pytest.mark.parametrize("height_m", [1.0, 2.5])
+def test_the_ripple_of_level_ground_is_taken_off(height_m):
+    days = recording(over_ground(choke_ring, 0.15, height_m), 0), recording(over_ground(patch, -0.2, height_m), 1)
+    kept, cleaned = calibrated(*days, keep_ripple=True), warned("was taken off", *days)
+    assert np.abs(miss_db(kept.pattern, patch)[15:]).max() > 1
+    assert np.abs(miss_db(cleaned.pattern, patch)[15:]).max() < 0.25
+    assert cleaned.summary["ground_below_m"] == pytest.approx(height_m, abs=0.1)
+
+
+def test_a_ripple_that_the_reference_lacks_is_the_antennas_own():
+    rippled = over_ground(patch, 0.2, 1.0)
+    result = calibrated(recording(over_ground(choke_ring, 0.15, 2.5), 0), recording(over_ground(rippled, 0.15, 2.5), 1))
+    assert rms(miss_db(result.pattern, rippled)[10:]) < 0.1
+
+
+def test_lock_lost_for_good_is_reported():
+    test = recording(lambda azimuth, elevation: elevation / 2 - 40, 1, noise_db=0, floor=30)
+    pattern = warned("loss of lock in the test", recording(choke_ring, 0), test).pattern
+    assert pattern.layers["unreliable"].ravel()[[0, -1]].tolist() == [0, 1]
