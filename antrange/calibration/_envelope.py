@@ -49,7 +49,8 @@ def _spread(residual: Floats, cause: Floats) -> Floats:
     groups = np.array_split(np.argsort(cause), int(np.clip(len(cause) / 100, 1, 12)))
     spread = np.array([np.sort(np.abs(residual[group]))[int(0.6827 * len(group))] for group in groups])
     so_far = np.sqrt(np.cumsum(spread**2) / np.arange(1, len(groups) + 1))
-    return np.interp(cause, [cause[group[len(group) // 2]] for group in groups], np.maximum(spread, so_far))
+    medians = [cause[group[len(group) // 2]] for group in groups]
+    return np.asarray(np.interp(cause, medians, np.maximum(spread, so_far)))
 
 
 class Fit:
@@ -155,7 +156,7 @@ class Fit:
         scatter = np.log1p((residual / self._noise) ** 2 / 8) * 9
         cost = (scatter + 2 * np.log(self._noise)).sum() + solution.freedom * np.log(len(residual))
         spin = values[:, 3] if self._given is None else self._given
-        stokes = (values[:, 1] + 1j * values[:, 2]) / np.maximum(depth, 1)
+        stokes = np.asarray((values[:, 1] + 1j * values[:, 2]) / np.maximum(depth, 1), complex)
         return Envelopes(DB * values[:, 0], stokes, spin, u_db, DB * residual, DB * self._noise, float(cost))
 
 

@@ -26,15 +26,15 @@ def transfer_gain_db(test_db: ArrayLike, reference_db: ArrayLike, standard_db: A
 
 def two_antenna_gain_db(frequency_hz: ArrayLike, s21_db: ArrayLike, distance_m: float) -> Floats:
     """The realised gain of each of two identical antennas that face each other."""
-    return np.asarray((s21_db + path_loss_db(frequency_hz, distance_m)) / 2)
+    return np.asarray(np.add(s21_db, path_loss_db(frequency_hz, distance_m)) / 2)
 
 
 def three_antenna_gains_db(
     frequency_hz: ArrayLike, ab_db: ArrayLike, ac_db: ArrayLike, bc_db: ArrayLike, distance_m: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:
     """The realised gains of A, B and C from |S21| of each pair, at one distance or at one for each pair."""
-    distances = np.broadcast_to(np.asarray(distance_m, dtype=float), 3)
-    ab, ac, bc = (s21 + path_loss_db(frequency_hz, r) for s21, r in zip((ab_db, ac_db, bc_db), distances, strict=True))
+    pairs = zip((ab_db, ac_db, bc_db), np.broadcast_to(np.asarray(distance_m, dtype=float), 3), strict=True)
+    ab, ac, bc = (np.add(s21, path_loss_db(frequency_hz, r)) for s21, r in pairs)
     return (ab + ac - bc) / 2, (ab + bc - ac) / 2, (ac + bc - ab) / 2
 
 

@@ -209,9 +209,7 @@ def time_gate(data: Swept, gate: Gate | None = None) -> Swept:
     gated = with_sweeps(data, filter_)
     if not isinstance(gated, Pattern | Scan):
         return gated
-    gated = trusted_only(gated, *frequency[filter_.trusted][[0, -1]])
-    if isinstance(gated, Pattern):
-        return without_uncertainty(gated)
+    gated = without_uncertainty(trusted_only(gated, *frequency[filter_.trusted][[0, -1]]))
     # White noise is let through in proportion to the gate's length.
     kept_db = 10 * np.log10(np.convolve(np.ones(len(frequency)), filter_.taps**2, "same") / filter_.inside**2)
     keys = {"noise_floor_db", "trusted_above_db"} & gated.meta.keys()

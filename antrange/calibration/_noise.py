@@ -1,5 +1,7 @@
 """The noise floor: its estimate, and the readings that are near it."""
 
+from typing import cast
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
@@ -79,7 +81,8 @@ def mark_noise(data: Data, floor_db: ArrayLike, *, margin_db: float = 15.0) -> D
     if isinstance(data, Scan):
         return with_meta(data, noise_floor_db=floor.tolist(), trusted_above_db=(floor + margin_db).tolist())
     marked = flagged(data, data.gain_db < floor[:, None, None] + margin_db)
-    return marked.replace(layers={**marked.layers, "u:noise": noise_db(data.gain_db, floor[:, None, None])})
+    u_db = noise_db(data.gain_db, floor[:, None, None])
+    return cast(Data, marked.replace(layers={**marked.layers, "u:noise": u_db}))
 
 
 def add_noise(data: Swept, floor_db: float, *, seed: int = 0) -> Swept:

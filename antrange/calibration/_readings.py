@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from skrf import Network
 
 Readings: TypeAlias = "Pattern | Scan | Network"
-Data = TypeVar("Data", Pattern, Scan)
-Swept = TypeVar("Swept", Pattern, Scan, "Network")
+Data = TypeVar("Data", bound=Pattern | Scan)
+Swept = TypeVar("Swept", bound=Readings)
 
 NEPER_DB = 20 / np.log(10)
 # In a null the uncertainty in decibels has no bound. This much already says that nothing is known.
@@ -33,7 +33,7 @@ def band(frequency_hz: Floats) -> str:
     return low if len(frequency_hz) == 1 else f"{low} to {high}"
 
 
-def middle(frequency_hz: Floats) -> int:
+def middle(frequency_hz: Array) -> int:
     """The index of the frequency at which summaries are given."""
     return (len(frequency_hz) - 1) // 2
 
@@ -50,15 +50,21 @@ def is_transmission(name: str) -> bool:
     return name[1:2] != name[2:3]
 
 
+def _changed(data: Data, **changes: Any) -> Data:
+    return cast(Data, data.replace(**changes) if isinstance(data, Pattern) else replace(data, **changes))
+
+
 def with_meta(data: Data, **keys: Any) -> Data:
     """A copy with some keys of its meta changed. None takes a key out."""
     meta = {key: value for key, value in {**data.meta, **keys}.items() if value is not None}
-    return data.replace(meta=meta) if isinstance(data, Pattern) else replace(data, meta=meta)
+    return _changed(data, meta=meta)
 
 
 def noise_db(level_db: Floats, floor_db: ArrayLike) -> Floats:
     """The standard uncertainty that a field of random phase, at the level of `floor_db`, gives to a level."""
-    return np.asarray(np.minimum(NEPER_DB / np.sqrt(2) * from_db(np.minimum(floor_db - level_db, 60)), MOST_U_DB))
+    return np.asarray(
+        np.minimum(NEPER_DB / np.sqrt(2) * from_db(np.minimum(np.subtract(floor_db, level_db), 60)), MOST_U_DB)
+    )
 
 
 def _marks(pattern: Pattern, where: Bools) -> dict[str, Floats]:
@@ -74,10 +80,10 @@ def trusted_only(data: Data, low_hz: float, high_hz: float) -> Data:
     """The data with the frequencies outside a band marked as unreliable."""
     before = data.meta.get("trusted_hz", (low_hz, high_hz))
     meta = {**data.meta, "trusted_hz": [float(max(low_hz, before[0])), float(min(high_hz, before[1]))]}
-    if isinstance(data, Scan):
-        return replace(data, meta=meta)
+    if not isinstance(data, Pattern):
+        return _changed(data, meta=meta)
     outside = (data.frequency_hz < low_hz) | (data.frequency_hz > high_hz)
-    return data.replace(meta=meta, layers=_marks(data, outside[:, None, None]))
+    return _changed(data, meta=meta, layers=_marks(data, outside[:, None, None]))
 
 
 def as_pattern(data: Readings) -> Pattern:
@@ -100,28 +106,30 @@ def scaled(data: Data, offset_db: ArrayLike, level: Level | None = None) -> Data
     """The data with decibels added, one number or one a frequency. Its noise floor moves with it."""
     offset = np.broadcast_to(np.asarray(offset_db, dtype=float), data.frequency_hz.shape)
     if isinstance(data, Pattern):
-        return with_meta(data.scaled(offset, level), floor_db=None)
+        return cast(Data, with_meta(data.scaled(offset, level), floor_db=None))
     traces = {key: values * from_db(offset) if is_transmission(key) else values for key, values in data.traces.items()}
     levels = {key: (np.array(data.meta[key], dtype=float) + offset).tolist() for key in _LEVEL_KEYS if key in data.meta}
-    return with_meta(replace(data, traces=traces), level=level or level_of(data), **levels)
+    return with_meta(_changed(data, traces=traces), level=level or level_of(data), **levels)
 
 
 def at_frequencies(data: Data, kept: Array) -> Data:
     """The data at some of its frequencies, chosen by a mask or by indices."""
     if isinstance(data, Pattern):
         fields, layers = ({key: values[kept] for key, values in part.items()} for part in (data.fields, data.layers))
-        return data.replace(frequency_hz=data.frequency_hz[kept], fields=fields, layers=layers)
+        return _changed(data, frequency_hz=data.frequency_hz[kept], fields=fields, layers=layers)
     levels = {key: np.array(data.meta[key], dtype=float)[kept].tolist() for key in _LEVEL_KEYS if key in data.meta}
     traces = {key: values[:, kept] for key, values in data.traces.items()}
-    return with_meta(replace(data, frequency_hz=data.frequency_hz[kept], traces=traces), **levels)
+    return with_meta(_changed(data, frequency_hz=data.frequency_hz[kept], traces=traces), **levels)
 
 
-def without_uncertainty(pattern: Pattern) -> Pattern:
+def without_uncertainty(pattern: Data) -> Data:
     """The pattern without the uncertainties that a step which mixes samples or components would falsify."""
+    if not isinstance(pattern, Pattern):
+        return pattern
     if "u_common_db" in pattern.layers:
         warn("the uncertainty budget does not hold after this step and was dropped; make it the last step")
     kept = {key: values for key, values in pattern.layers.items() if not key.startswith(("u:", "u_"))}
-    return pattern if len(kept) == len(pattern.layers) else pattern.replace(layers=kept)
+    return pattern if len(kept) == len(pattern.layers) else _changed(pattern, layers=kept)
 
 
 def sweeps(data: Readings) -> Array:
@@ -138,14 +146,14 @@ def sweeps(data: Readings) -> Array:
 def with_sweeps(data: Swept, change: Callable[[Array], Array]) -> Swept:
     """The data with each of its `sweeps` changed."""
     if isinstance(data, Scan):
-        return replace(data, traces={k: change(v) if is_transmission(k) else v for k, v in data.traces.items()})
+        return _changed(data, traces={k: change(v) if is_transmission(k) else v for k, v in data.traces.items()})
     if isinstance(data, Pattern):
         fields = {key: change(v.reshape(len(v), -1).T).T.reshape(v.shape) for key, v in data.fields.items()}
-        return data.replace(fields=fields)
-    changed: Swept = data.copy()
+        return _changed(data, fields=fields)
+    changed = data.copy()
     paths = ~np.eye(data.nports, dtype=bool) | (data.nports == 1)
     changed.s[:, paths] = change(data.s[:, paths].T).T
-    return changed
+    return cast(Swept, changed)
 
 
 def strongest(pattern: Pattern) -> tuple[int, int]:

@@ -20,7 +20,7 @@ from antrange.calibration._readings import (
     without_uncertainty,
 )
 from antrange.calibration._stepped import Groups, fit_fields, fit_powers, fit_turns
-from antrange.calibration._trace import Resolved, resolve_trace
+from antrange.calibration._trace import FEWEST_READINGS, Resolved, resolve_trace
 from antrange.formats._cuts import readings
 from antrange.pattern._axis import merge
 from antrange.pattern._pattern import Pattern
@@ -32,12 +32,12 @@ def circular_gain_db(upper_db: ArrayLike, axial_ratio_db: ArrayLike) -> Floats:
 
     The correction runs from +3.01 dB for a circular antenna to -3.01 dB for a linear one.
     """
-    return np.asarray(upper_db + to_db((1 + from_db(-np.asarray(axial_ratio_db, dtype=float))) / np.sqrt(2)))
+    return np.asarray(np.add(upper_db, to_db((1 + from_db(-np.asarray(axial_ratio_db, dtype=float))) / np.sqrt(2))))
 
 
 def upper_envelope_db(gain_dbic: ArrayLike, axial_ratio_db: ArrayLike) -> Floats:
     """The inverse of `circular_gain_db`."""
-    return np.asarray(gain_dbic - circular_gain_db(0.0, axial_ratio_db))
+    return np.asarray(np.subtract(gain_dbic, circular_gain_db(0.0, axial_ratio_db)))
 
 
 def spinning_scan(pattern: Pattern, theta_deg: ArrayLike, phi_deg: ArrayLike, source_deg: ArrayLike) -> Scan:
@@ -87,11 +87,10 @@ def _rows(data: Pattern | Scan) -> _Rows:
         taken = ~data.reference
         if not taken.any():
             raise InputError("the scan has no points")
-        source, voltage = data.source_deg[taken], data.s21[taken]
+        source = data.source_deg[taken]
         # A source that a free-running motor turns has no angle in the record.
         turned = np.isfinite(source).all() and np.ptp(source) > 0
-        marks = np.zeros(voltage.shape)
-        return _Rows(*_directions(data), voltage, source if turned else None, marks)
+        return _Rows(*_directions(data), data.s21[taken], source if turned else None, np.zeros((len(source), 1)))
     if len(data.fields) > 1:
         raise InputError(f"holds {' and '.join(data.fields)}, not a spinning source's trace; choose one with --column")
     if data.shape[1:] == (1, 1):
@@ -114,13 +113,17 @@ def _rows(data: Pattern | Scan) -> _Rows:
 def _by_cuts(rows: _Rows) -> list[Resolved]:
     """Every reading resolved, for each frequency."""
     cuts, results = list(rows.cuts()), []
+    longest = max(len(chosen) for chosen, _ in cuts) if len(cuts) > 1 else 0
     back = np.argsort(np.concatenate([chosen for chosen, _ in cuts]))
     with progress("Fitting the ripple", rows.voltage.shape[1] * len(cuts)) as advance:
         for voltage in rows.voltage.T:
             parts = []
             for chosen, angle in cuts:
                 source = None if rows.source_deg is None else rows.source_deg[chosen]
-                parts.append(resolve_trace(angle, voltage[chosen], source))
+                if longest >= FEWEST_READINGS > np.isfinite(voltage[chosen]).sum():
+                    parts.append(Resolved.unknown(len(chosen)))  # the stub that an interrupted scan leaves
+                else:
+                    parts.append(resolve_trace(angle, voltage[chosen], source))
                 advance(1)
             names = ("mean_db", "depth", "u_db", "doubtful", "hand")
             columns = {name: np.concatenate([getattr(part, name) for part in parts])[back] for name in names}
@@ -193,13 +196,13 @@ def _solved(rows: _Rows) -> tuple[dict[str, Array], dict[str, Array], dict[str, 
 
 def unspin(data: Pattern | Scan) -> tuple[Pattern, dict[str, Floats], dict[str, float]]:
     """As `rotating_linear`, with the strongest cut's readings and envelopes, and figures for the summary."""
-    rows = _rows(without_uncertainty(data) if isinstance(data, Pattern) else data)
+    rows = _rows(without_uncertainty(data))
     fields, layers, facts = _solved(rows)
     where = data.frequency_hz, rows.theta_deg[:, None], rows.phi_deg[:, None]
     keys = {"level": level_of(data), "polarisation": "dominant", "name": data.name, "meta": data.meta}
     pattern = Pattern.from_samples(*where, fields, layers=layers, **keys)  # type: ignore[arg-type]
     if (missing := np.isnan(next(iter(fields.values()))).all(axis=1) & (np.abs(rows.voltage) > 0).any(axis=1)).any():
-        warn(f"{missing.sum()} readings are left out: the source took too few angles in their directions")
+        warn(f"{missing.sum()} readings are left out: they are too few in their direction or cut to resolve")
     if isinstance(data, Scan) and "trusted_above_db" in data.meta:
         least = np.array(data.meta["trusted_above_db"], dtype=float)[np.argsort(data.frequency_hz), None, None]
         pattern = flagged(pattern, pattern.gain_db < least)

@@ -39,6 +39,11 @@ class Resolved:
     facts: dict[str, float] = field(default_factory=dict)
     complaints: dict[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def unknown(cls, count: int) -> "Resolved":
+        missing = np.full(count, np.nan)
+        return cls(missing, missing, missing, np.zeros(count, bool), np.zeros(count))
+
 
 def _clocks(angle_deg: Floats) -> list[Clock]:
     """Ways to lay the readings out so that the source turns smoothly: by angle, or by their order if that differs."""

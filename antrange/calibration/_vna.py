@@ -5,7 +5,7 @@ scikit-rf solves the terms from the standards. They are applied here, so that a 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from antrange.pattern._scan import Scan
 if TYPE_CHECKING:
     from skrf import Network
 
-Raw = TypeVar("Raw", Scan, "Network")
+Raw = TypeVar("Raw", bound="Scan | Network")
 
 _IDEAL = {"short": -1.0, "open": 1.0, "load": 0.0}
 _NAMES = ("directivity", "source match", "reflection tracking", "load match", "transmission tracking", "isolation")
@@ -102,11 +102,11 @@ def _traces(data: Raw) -> dict[str, Complexes]:
 
 def _with_traces(data: Raw, traces: Mapping[str, Complexes]) -> Raw:
     if isinstance(data, Scan):
-        return replace(data, traces={**data.traces, **traces})
-    changed: Raw = data.copy()
+        return cast(Raw, replace(data, traces={**data.traces, **traces}))
+    changed = data.copy()
     for name, values in traces.items():
         changed.s[:, int(name[1]) - 1, int(name[2]) - 1] = values
-    return changed
+    return cast(Raw, changed)
 
 
 def remove_errors(data: Raw, errors: ErrorTerms) -> Raw:
@@ -143,7 +143,7 @@ def add_errors(data: Raw, errors: ErrorTerms) -> Raw:
     """What an analyser with these errors would read: the inverse of `remove_errors`."""
     true = _traces(data)
     raw = {}
-    for terms, (own, other) in zip(errors.at(frequencies(data)), ("12", "21"), strict=False):
+    for terms, (own, other) in zip(errors.at(frequencies(data)), ((1, 2), (2, 1)), strict=False):
         s11, s21, s12, s22 = (true.get(f"S{i}{j}", 0) for j in (own, other) for i in (own, other))
         load = terms[3] if len(terms) > 3 else 0
         seen = s11 + s21 * s12 * load / (1 - s22 * load)

@@ -44,10 +44,8 @@ def _parameter(step: "type[Step]", name: str, about: "FieldInfo") -> inspect.Par
     default: Any = None
     if name == step.roles[0] or name in step.roles[: step.read_alike]:
         required = name == step.roles[0] or name in step.needs
-        metavar = _ARGUMENTS.get(step.method, name.upper())
-        annotation: Any = Annotated[
-            str | None, source(about.description or "", metavar if required else f"[{metavar}]")
-        ]
+        shown = _ARGUMENTS.get(step.method, name.upper())
+        annotation: Any = Annotated[str | None, source(about.description or "", shown)]
         default = inspect.Parameter.empty if required else None
     else:
         kind: Any = list[str] if name in _REPEATED else bool if about.annotation is bool else str

@@ -185,4 +185,4 @@ class Losses(Mismatch):
     def apply(self, work: Work) -> Result:
         data = work.levels()
         parts = {name: self._part(work, name, data.frequency_hz) for name in self.parts}
-        return with_losses(self, work, data, parts)  # type: ignore[type-var]
+        return with_losses(self, work, data, parts)
