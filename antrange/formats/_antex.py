@@ -171,7 +171,7 @@ def read(file: File, options: ReadOptions) -> Pattern:
 def _codes(pattern: Pattern) -> dict[str, float]:
     """The signals to write, each with the pattern's frequency for it."""
     held = pattern.frequency_hz
-    codes = {}
+    codes: dict[str, float] = {}
     for code in [*pattern.meta.get("noazi_mm", ()), *_WRITTEN]:
         nearest = float(held[np.argmin(np.abs(held - _carrier_hz(code)))])
         if abs(nearest / _carrier_hz(code) - 1) < 0.005 and nearest not in codes.values():

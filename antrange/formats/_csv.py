@@ -119,7 +119,7 @@ def _frame_sheet(frame: Any) -> _Sheet:
 
 def _sheet(data: Any) -> _Sheet:
     makers = {"Pattern": _pattern_sheet, "Network": _network_sheet, "Scan": _scan_sheet, "DataFrame": _frame_sheet}
-    return makers[type(data).__name__](data)  # type: ignore[operator, no-any-return]
+    return makers[type(data).__name__](data)
 
 
 def to_frame(data: Any) -> Any:
@@ -193,7 +193,7 @@ def _check_whole(table: Table, file: File, pattern: Pattern) -> None:
 
 def _pattern(table: Table, file: File, columns: Mapping[str, Array]) -> Pattern:
     shown = table.meta.get("polarisation", "total")
-    fields = {}
+    fields: dict[str, Array] = {}
     for name in table.meta["fields"].split():
         if f"{_stem(name)}_re" in columns:
             fields[name] = columns[f"{_stem(name)}_re"] + 1j * columns[f"{_stem(name)}_im"]
@@ -274,7 +274,7 @@ def read(file: File, options: ReadOptions) -> Any:
     if ours and int(ours[2]) > 1:
         raise InputError("was written by a newer antrange; upgrade to read it")
     if ours and not (options.column or options.columns or options.units):
-        columns = {}
+        columns: dict[str, Array] = {}
         for column in table.columns:
             if column.is_numeric or not any(column.text()):
                 # A spreadsheet's user may have changed "theta_deg" to "Theta (deg)".

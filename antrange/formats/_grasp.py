@@ -88,7 +88,8 @@ def _set(cuts: list[_Cut], file: File) -> Pattern:
     ours = _OURS.search(cuts[0].title)
     # A near field is in volts a metre, whatever its third component.
     level = ours[1] if ours else "relative" if ncomp == 3 else level_in(cuts[0].title) or "gain"
-    pattern = from_rows(frequency, *((swept, fixed) if icut == 1 else (fixed, swept)), fields, level=level)
+    theta, phi = (swept, fixed) if icut == 1 else (fixed, swept)
+    pattern = from_rows(frequency, theta, phi, fields, level=level)
     return _restored(pattern, ours[2].split()) if ours else pattern
 
 
@@ -113,6 +114,10 @@ def _cut_sets(file: File) -> list[Pattern]:
     angles = [[cut.fixed_deg for cut in cuts] for cuts in sets]
     if len(sets) > 1 and len(angles[-1]) < len(angles[0]) and angles[-1] == angles[0][: len(angles[-1])]:
         raise InputError(f"is cut short: its last set has {len(angles[-1])} cuts, and its first {len(angles[0])}")
+    step = np.diff(last := angles[-1])
+    halves = sets[-1][0].kind[1] == 1 and sets[-1][0].swept_deg.min() >= 0
+    if halves and len(last) > 5 and np.ptp(step) < 1e-6 and last[-1] % 90 and abs(step[0]) * len(last) < 359:
+        warn(f"{file.name}: its cuts stop at φ = {last[-1]:g}, part of the way round, so it may be cut short")
     return [_set(cuts, file) for cuts in sets]
 
 
@@ -125,7 +130,7 @@ def _grid_sets(file: File, mark: re.Match[str]) -> list[Pattern]:
         raise InputError(f"is a GRASP grid of the near field{surface}, not a far-field pattern")
     if igrid != 7:
         raise InputError(f"is a GRASP {_GRID_KINDS.get(int(igrid), 'unknown')} grid; export a theta_phi grid or cuts")
-    centres = lines.rows(*lines.counts(declared), 2)
+    centres = lines.rows(lines.counts(declared)[0], 2)
     stated = re.search(r"FREQUENC\w+ \[(\w+)\]:([^A-DF-Za-df-z]*)", file.text[: mark.start()])
     listed = (numbers_in(stated[2]) or []) if stated else []
     frequencies = [value * HERTZ.get(stated[1].lower(), np.nan) for value in listed if stated]

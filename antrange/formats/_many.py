@@ -46,7 +46,8 @@ def _signed(found: Sequence[re.Match[str]]) -> Floats:
     hyphens = np.array([number["sign"].count("-") for number in found])
     joined = hyphens.min() > 0 and all(n.start() > 0 and n.string[n.start() - 1].isalnum() for n in found)
     minus = (hyphens > joined) | [number["sign"].startswith(("m", "n")) for number in found]
-    return np.where(minus, -1, 1) * np.array([float(re.sub("[,p]", ".", number["digits"])) for number in found])
+    sizes = np.array([float(re.sub("[,p]", ".", number["digits"])) for number in found])
+    return np.where(minus, -sizes, sizes) + 0.0
 
 
 def angles_in(names: Sequence[str], counting: bool = False) -> dict[str, Floats]:

@@ -23,13 +23,22 @@ from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import COMPONENTS, PAIRS
 
 _ANGLES = ("theta", "phi", "elevation", "azimuth", "angle")
+# Words that settle the role of a column in degrees whose whole heading is not a known one.
+_ANGLE_WORDS = {
+    "theta": "theta|zenith",
+    "phi": "phi(?!_\\d)",
+    "elevation": "el|elev|elevation",
+    "azimuth": "az|azimuth",
+}
+_NO_DIRECTION = r"phase|pha|s\d\d|beamwidth|hpbw|width|tilt|error"
+_CORNER = re.compile(r"(theta|phi|el|az)\w*?_(theta|phi|el|az)\w*")
 
 
 @dataclass(frozen=True)
 class _Rows:
     """Samples in no order. An axis that the table doesn't have is None."""
 
-    frequency: Floats | None
+    frequency: Array | None
     theta: Floats | None
     phi: Floats | None
     fields: dict[str, Array]
@@ -65,8 +74,13 @@ def _axes(table: Table) -> dict[str, Column]:
     ):
         axes["frequency"] = found
     free = [column for column in free if column not in axes.values()]
+    angular = [c for c in free if c.unit in ("deg", "rad") and not has(c.key, _NO_DIRECTION)]
+    for role, words in _ANGLE_WORDS.items():
+        if role not in axes and (
+            found := next((c for c in angular if has(c.key, words) and not _CORNER.fullmatch(c.key)), None)
+        ):
+            axes[role] = angular.pop(angular.index(found))
     if not axes.keys() & set(_ANGLES) and free:
-        angular = [c for c in free if c.unit in ("deg", "rad") and not has(c.key, r"phase|pha|s\d\d")]
         first = (angular or free)[0]
         if len(angular) > 1 and not re.match(r"[-+]?\d|phi|theta", angular[1].key):
             raise table.ambiguous(
@@ -82,7 +96,7 @@ def _axes(table: Table) -> dict[str, Column]:
 
 def _first_role(table: Table, column: Column, angular: bool) -> str:
     """The role of a first column whose heading doesn't give it one."""
-    if corner := re.fullmatch(r"(theta|phi|el|az)\w*?_(theta|phi|el|az)\w*", column.key):
+    if corner := _CORNER.fullmatch(column.key):
         return {"el": "elevation", "az": "azimuth"}.get(corner[1], corner[1])
     if "frequency" in table.options.units or (not angular and (column.numbers() > 360).all()):
         return "frequency"
@@ -245,7 +259,7 @@ def _regular(file: File, rows: _Rows) -> _Rows:
     """Rows on a grid, if read-back angles have strayed from it."""
     if rows.theta is None or rows.phi is None or not all((np.abs(a) < 1e5).all() for a in (rows.theta, rows.phi)):
         return rows
-    angles = {"theta": rows.theta, "phi": rows.phi}
+    angles: dict[str, Array] = {"theta": rows.theta, "phi": rows.phi}
     directions = len(np.unique(rows.theta + 1j * rows.phi))
     if np.prod([len(merge(values)[0]) for values in angles.values()]) < 1.5 * directions:
         return rows

@@ -37,7 +37,7 @@ def _fields(layers: dict[str, Array]) -> tuple[dict[str, Array], bool]:
         part = "re" if has(key, "real") else "im" if has(key, "imaginary") else "db" if unit.startswith("db") else key
         name = component_in(key) or ("total" if has(key, "gain") else "")
         parts[name, "phase" if has(key, "phase") else part] = values
-    fields = {}
+    fields: dict[str, Array] = {}
     for (name, part), values in parts.items():
         if name and part == "re" and (name, "im") in parts:
             fields[name] = values + 1j * parts[name, "im"]
@@ -91,8 +91,12 @@ def _axis(lines: Lines) -> Floats:
         raise lines.error("should give an axis: its unit, count, start, stop and LIN")
     (count,) = lines.counts(values[1])
     if words[-1].upper() in ("LIN", "LOG") and len(values) == 4:
-        ends = np.array(values[2:])
-        return np.linspace(*ends, count) if words[-1].upper() == "LIN" else np.exp(np.linspace(*np.log(ends), count))
+        start, stop = values[2:]
+        return (
+            np.linspace(start, stop, count)
+            if words[-1].upper() == "LIN"
+            else np.exp(np.linspace(np.log(start), np.log(stop), count))
+        )
     if len(values) != count + 2:
         raise lines.error("should give an axis that is LIN, LOG or listed in full")
     return np.array(values[2:])

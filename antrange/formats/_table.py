@@ -96,7 +96,7 @@ class Table:
             lambda column: bool(key) and f"_{key}_" in f"_{column.key}_",
         )
         for test in tests:
-            if len(found := [column for column in self.columns if test(column)]) == 1:  # type: ignore[no-untyped-call]
+            if len(found := [column for column in self.columns if test(column)]) == 1:
                 return found[0]
         return None
 

@@ -15,7 +15,8 @@ _BATCH = 20_000
 # pandas parses several times faster than numpy, but takes longer to import than a smaller file takes to read.
 _WORTH_PANDAS = 2**24
 _LINE = re.compile(r"\s*+([^\n]+)")
-_TAIL = re.compile(r"\.\d*(?:[eE][-+]?\d*)?$")
+# A last number's decimals. A comma is a decimal mark only after some other separator.
+_TAIL = re.compile(r"(?:(?=\.)|[\t;][-+]?\d+(?=,))([.,]\d*(?:[eE][-+]?\d*)?)\s*$")
 _FORTRAN = (
     (re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)"), "e"),
     # Three digits of exponent leave no room for the E.
@@ -54,17 +55,25 @@ def plain_rows(text: str, separator: str | None, whole: int) -> Floats | None:
     return None
 
 
-def check_ending(text: str) -> None:
-    """Refuse a text whose last number stops short of the form that those above it all have."""
-    if text[-1:].isspace():
-        return
-    tails = [_TAIL.search(line[-40:]) for line in text[-20_000:].split("\n")[-21:]]
-    *above, last = (tail[0] if tail else "" for tail in tails)
-    forms = {re.sub(r"\d", "0", tail.replace("-", "+")) for tail in above}
+def _stops_short(above: list[str], last: str) -> bool:
+    if last.startswith("!"):
+        return any(line.startswith(last) and line != last for line in above)
+    if not re.fullmatch(r"[-+\d\s.,;eE]+", last):
+        return False
+    if not last[-1].isdigit():
+        return not any(line.endswith(last[-1]) for line in above[-5:])
+    *tails, own = (found[1] if (found := _TAIL.search(line[-40:])) else "" for line in (*above, last))
+    forms = {re.sub(r"\d", "0", tail.replace("-", "+")) for tail in tails}
     # Only a trailing zero or an exponent proves that the width is fixed.
-    fixed = len(above) == 20 and len(forms) == 1 and any(re.search(r"0$|[eE]", tail) for tail in above)
-    if fixed and 3 <= len(above[0]) > len(last) and re.search(r"^[-+\d\s.,;eE]+$", text[-20_000:].rpartition("\n")[2]):
-        raise Lines(text, len(text)).error("is cut short inside its last number; if it is whole, end it with a newline")
+    fixed = len(tails) == 20 and len(forms) == 1 and any(re.search(r"0$|[eE]", tail) for tail in tails)
+    return fixed and 3 <= len(tails[0]) > len(own)
+
+
+def check_ending(text: str) -> None:
+    """Refuse a text with no last newline whose last line stops short of the form that those above it have."""
+    *above, last = text[-20_000:].split("\n")[-21:]
+    if last.strip() and above and _stops_short(above, last):
+        raise Lines(text, len(text)).error("is cut short; if it is whole, end it with a newline")
 
 
 class Lines:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, warn
 from antrange._core.units import Array, Complexes, Floats, from_db
 from antrange.formats._file import File
 from antrange.formats._options import ReadOptions
@@ -28,7 +28,7 @@ class Sweep:
     """S of shape (frequency, port, port), and each port's reference impedance."""
 
     frequency_hz: Floats
-    s: Complexes
+    s: Array
     ohms: Any
     comments: str
 
@@ -100,6 +100,8 @@ def read_sweep(file: File) -> Sweep:
     if not (option := _OPTION.search(file.text)):
         raise InputError("has no Touchstone option line, such as '# GHz S RI R 50'")
     check_ending(file.text)
+    if file.text[-1].isdigit():
+        warn(f"{file.name} doesn't end with a newline, so it may be cut short inside its last number")
     words = option[1].lower().split()
     text = re.sub(r"[!#][^\n]*", "", file.text)
     rest = _KEYWORD.split(text)[1:] if "[" in text else []
@@ -149,7 +151,7 @@ def _port_impedances(text: str, shape: tuple[int, ...], usual: Floats) -> Array:
     return np.array(stated).view(complex).reshape(shape)
 
 
-def network(frequency_hz: Floats, s: Complexes, ohms: Any, file: File, comments: str = "") -> Any:
+def network(frequency_hz: Floats, s: Array, ohms: Any, file: File, comments: str = "") -> Any:
     """A scikit-rf Network, in rising frequency. A frequency that ends one segment and starts the next counts once."""
     import skrf
 

@@ -109,7 +109,7 @@ def export(
     name = check_output(path, to)
     found = resolve(source, db, reading)
     raw = item is not None and whole and isinstance(found.data, Scan)
-    data = found.data if raw else _data(found, theta_deg, phi_deg, reading and reading.frequency_hz, name)
+    data = found.data if raw else _data(found, theta_deg, phi_deg, reading.frequency_hz if reading else None, name)
     if isinstance(data, Pattern) and reading and reading.polarisation:
         data = data.replace(polarisation=reading.polarisation)
     write(data, path, format=name)

@@ -26,7 +26,8 @@ _NAME_MATTERS = ("gnssrefl", "gnss-gain")
 def _summary(data: Any) -> dict[str, Any]:
     if isinstance(data, Pattern):
         counts = dict(zip(("frequencies", "theta_samples", "phi_samples"), data.shape, strict=True))
-        return {"level": data.level, "polarisation": data.polarisation, **counts}
+        centres = {key: data.meta[key] for key in ("phase_centres",) if key in data.meta}
+        return {"level": data.level, "polarisation": data.polarisation, **counts, **centres}
     if type(data).__name__ == "Network":
         return {"ports": data.nports, "frequencies": len(data.f), "start_hz": data.f[0], "stop_hz": data.f[-1]}
     if type(data).__name__ == "DataFrame":

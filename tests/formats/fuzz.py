@@ -1,6 +1,7 @@
 """A seeded mutation fuzzer for the readers. For a long run: python -m tests.formats.fuzz SECONDS [SEED] [NAME...]"""
 
 import gzip
+import io
 import random
 import re
 import sys
@@ -8,6 +9,8 @@ import tempfile
 import time
 import traceback
 import warnings
+import zipfile
+import zlib
 from pathlib import Path
 
 from antrange import AntrangeWarning, InputError, formats
@@ -72,7 +75,30 @@ def seeds(folder):
     return found
 
 
+OPTIONS = [
+    {"column": "2"},
+    {"column": "H"},
+    {"plane": "xy"},
+    {"zero_deg": 90, "reverse": True},
+    {"frequency_hz": 1e9},
+    {"frequencies_hz": [3e9, 1e9]},
+    {"level": "gain"},
+    {"polarisation": "rhcp", "floor_db": -3},
+    {"columns": {"phi": "1", "level": "2"}},
+    {"units": {"level": "power", "frequency": "GHz"}},
+    {"decimal": ","},
+    {"block": 2},
+]
+
+
 def mutated(content, rng):
+    if content.startswith(b"PK") and rng.random() < 0.8:
+        # A change to the packed bytes would seldom get past the checksum.
+        with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(packed := io.BytesIO(), "w") as new:
+            target = rng.choice([name for name in old.namelist() if name.startswith("xl/") and "theme" not in name])
+            for name in old.namelist():
+                new.writestr(name, mutated(old.read(name), rng) if name == target else old.read(name))
+        return packed.getvalue()
     for _ in range(rng.choice([1, 1, 2, 4])):
         # Headers decide the most, so most changes fall near the start.
         at = rng.randrange(min(len(content), rng.choice([100, 700, 10**9])) + 1)
@@ -101,7 +127,8 @@ def attempt(path, content):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", AntrangeWarning)
         try:
-            formats.read(path)
+            # One case in three has options, chosen by its content so that a saved case can be replayed.
+            formats.read(path, **(OPTIONS + [{}] * 24)[zlib.crc32(content) % 36])
         except InputError as error:
             if not str(error).startswith(str(path)) or len(str(error)) > 3000:
                 raise AssertionError(f"a poor message: {error!s:.300}") from None

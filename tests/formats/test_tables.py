@@ -59,7 +59,8 @@ SAME = {
     + "".join(f"2024-05-12 10:00:0{n},{row}\n" for n, row in enumerate(rows().split())),
     "in rows": f"Angle,{','.join(map(str, ANGLES))}\nLevel,{','.join(map(str, LEVELS))}\n",
     "radians": "θ (rad),G (dB)\n" + "".join(f"{np.radians(a)},{b}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
-    "elevation": "Elevation,Level\n" + "".join(f"{90 - a},{b}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
+    "elevation": "Elevation above horizon (deg),Level\n"
+    + "".join(f"{90 - a},{b}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
     "linear power": "angle,gain (linear)\n"
     + "".join(f"{a},{10 ** (b / 10)}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
     "volts": "angle,E (V/m)\n" + "".join(f"{a},{10 ** (b / 20)}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
@@ -191,6 +192,7 @@ def test_gain_and_axial_ratio_give_both_hands(read):
         "Frequenz [MHz];Gewinn\n2.400,0;10\n2.500,0;11\n",
         "f;G\n2400 MHz;10\n2,5 GHz;11\n",
         "Frequenz [MHz];Gewinn\n2.400;10,000\n2.500;11,000\n",
+        "Operating frequency (GHz),Gain (dBi),Beamwidth (deg)\n2.4,10,31\n2.5,11,30\n",
         "2.4e9 10\n2.5e9 11\n",
     ],
 )
@@ -301,6 +303,7 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(read, text
         ("angle,level\n0,3\n#REF!,2\n10,1\n15,0\n", "line 3"),
         ("angle,level\n0,\n5,\n", "levels"),
         ("theta_deg,gain_db\n", "no table"),
+        *((f"0,-1.5\n5,-2\n10,{rest}", "line 3.*cut short") for rest in ("", "-", "-3.")),
         ("Freq (MHz),Antenna factor (dB)\n900,23\n1000,24\n", "no column holds levels"),
         ("name,price\napple,3\npear,4\n", "levels|angle"),
         ("".join(f"{a},{-a / 7:.4f}\n" for a in range(40))[:-3], "line 40.*cut short"),
