@@ -20,6 +20,10 @@ _MOST_EMPTY_LINES = 20
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 
 
+class NoReply(InstrumentError):
+    """A timeout."""
+
+
 class Link(ABC):
     """Bytes to and from one instrument. Every failure is an InstrumentError that names the address.
 
@@ -133,7 +137,7 @@ class Link(ABC):
             return action(given, timeout_s)
         except TimeoutError:
             self.close()
-            raise self.error(f"no complete reply to {self._last()} within {timeout_s:.3g} s") from None
+            raise NoReply(self.error(f"no complete reply to {self._last()} within {timeout_s:.3g} s").args[0]) from None
         except OSError as error:
             self.close()
             raise self.error(f"the link failed: {error.strerror or error}") from None

@@ -28,7 +28,7 @@ def _floats(*values: ArrayLike) -> list[Floats]:
 
 
 def _nearest_turn(angle_deg: Floats, near_deg: ArrayLike) -> Floats:
-    return np.asarray(angle_deg + 360 * np.rint((near_deg - angle_deg) / 360))
+    return np.asarray(angle_deg + 360 * np.rint(np.subtract(near_deg, angle_deg) / 360))
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
@@ -72,7 +72,7 @@ class _Polar(Mount):
         theta, source = self._origin + self._sign * tilt, source + self._origin
         if near is None:
             return theta, phi, source
-        turns = np.rint((near[1] - phi) / 180)
+        turns = np.rint(np.subtract(near[1], phi) / 180)
         beyond = turns % 2
         return _nearest_turn(theta * (1 - 2 * beyond), near[0]), phi + 180 * turns, source + 180 * beyond
 
@@ -116,7 +116,7 @@ class _Gimbal(Mount):
         wanted = (0.0, 0.0) if near is None else near
         phi = np.where(np.hypot(z[..., 0], z[..., 1]) < 1e-9, wanted[1], phi)
         if near is not None:
-            turns = np.rint((near[1] - phi) / 180)
+            turns = np.rint(np.subtract(near[1], phi) / 180)
             theta, phi = _nearest_turn(theta * (1 - 2 * (turns % 2)), near[0]), phi + 180 * turns
         source = wrap_deg(np.round(source + _twist(x, theta, phi), 9))
         return np.round(theta, 9) + 0.0, np.round(phi, 9) + 0.0, source

@@ -201,6 +201,19 @@ def test_a_hand_on_the_front_panel_is_noticed(name, command):
             rig.vna.sweep()
 
 
+def test_a_query_that_old_firmware_lacks_is_explained_and_can_be_done_without():
+    with rig_of() as rig:
+        del simulator(rig, "vna")._table["CALC:X?"]
+        spec = VnaSpec(driver="pna", address=rig.addresses["vna"], timeout_s=2)
+        strict, lenient = (make_vna(spec.replace(options={"read_axis": read}), rig.clock) for read in (True, False))
+        strict.open()
+        with pytest.raises(InstrumentError, match=r"no complete reply to 'CALC1:X\?'.*then.*-113.*Undefined header"):
+            strict.configure(SWEEP)
+        lenient.open()
+        assert lenient.configure(SWEEP).frequency_hz.tolist() == SWEEP.frequencies().tolist()
+        lenient.close()
+
+
 def test_a_sweep_may_take_longer_than_the_timeout():
     with rig_of(timeout_s=60, clock=Clock(20)) as rig:
         setup = rig.vna.configure(SWEEP.replace(if_bandwidth_hz=1))

@@ -115,7 +115,7 @@ class Grbl(Positioner):
         )
 
     def _note_reset(self, was_moving: bool) -> None:
-        if self._home or (self._known is not None and was_moving):
+        if self._home or self._lost or (self._known is not None and was_moving):
             self._lost = True
         elif self._known is None:
             warn("GRBL was reset as its port opened: where the axes stand now is taken as zero")

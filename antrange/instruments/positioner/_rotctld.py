@@ -72,7 +72,8 @@ class Rotctld(Positioner):
         self._link.close()
 
     def _run(self, command: str, name: str) -> dict[str, str]:
-        link, values = self._link, {}
+        link = self._link
+        values: dict[str, str] = {}
         with link.exchange():
             line = link.query(command)
             if not line.startswith(f"{name}:"):

@@ -176,7 +176,7 @@ class VirtualRange:
             frequency_hz.copy(),
             from_db(gain_db) * space * np.exp(turn * spec.distance_m / LIGHT_SPEED_M_S) * cable * mismatch,
             [_phasor(echo.level_db, echo.phase_deg) * np.exp(turn * echo.delay_s) for echo in spec.echoes],
-            {"S11": own, "S22": source * cable**2},
+            {"S11": own, "S22": np.asarray(source * cable**2)},
             LineCache(self._field, frequency_hz.copy()),
         )
         return self._band

@@ -136,7 +136,8 @@ class Server:
 
     def _serve(self) -> None:
         while True:
-            ready = select.select([self._alarm, *self._clients, self._listener], [], [])[0]
+            watched: list[socket.socket | _Client] = [self._alarm, *self._clients, self._listener]
+            ready = select.select(watched, [], [])[0]
             if self._alarm in ready:
                 return
             # Older connections first: what was sent before a reconnection is done before what follows it.

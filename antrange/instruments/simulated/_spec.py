@@ -136,7 +136,7 @@ class FaultSpec(Spec):
     gets into it. error: the instrument refuses a sweep or a move, and says so. stall: the sweep or move never ends.
     """
 
-    rate: Annotated[float, Field(ge=0, le=1)] = 0.01
+    rate: Annotated[float, Field(ge=0, le=1)] = 0.002
     kinds: tuple[FaultKind, ...] = ("drop", "late", "cut", "garbage", "error", "stall")
     devices: tuple[Literal["vna", "positioner"], ...] = ("vna", "positioner")
     seed: NonNegativeInt = 0

@@ -148,7 +148,7 @@ class NanoVna(Driver):
             if not np.array_equal(rows[:, 0], setup.frequency_hz):
                 raise self._link.error("swept other frequencies than it was set up for")
             total += rows
-        return {name: total[:, int(name[1])] / setup.averages for name in setup.parameters}
+        return {name: np.asarray(total[:, int(name[1])] / setup.averages) for name in setup.parameters}
 
     def _rf_off(self) -> None:
         # The shell can only stop the sweep.

@@ -6,9 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from antrange._core.errors import InstrumentError
 from antrange._core.spec import Spec
 from antrange._core.units import Complexes, Floats
 from antrange.instruments._clock import Clock
+from antrange.instruments._link import NoReply
 from antrange.instruments._specs import SweepSpec, VnaSpec, read_options
 from antrange.instruments._visa import VisaLink
 from antrange.instruments.vna._base import Setup
@@ -20,6 +22,8 @@ _WATCHED = "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SOUR1:POW?;:{output}?;:SENS1:COR
 
 class _Options(Spec):
     binary: bool | None = None
+    # Old firmware may have no query for the frequencies.
+    read_axis: bool = True
 
 
 class ScpiDriver(Driver):
@@ -39,9 +43,32 @@ class ScpiDriver(Driver):
     def __init__(self, spec: VnaSpec, clock: Clock | None = None) -> None:
         super().__init__(spec, clock)
         self._link = VisaLink(spec, port=self._port)
-        binary = read_options(spec, _Options).binary
-        self._binary = self._allows_binary() if binary is None else binary
+        self._options = options = read_options(spec, _Options)
+        self._binary = self._allows_binary() if options.binary is None else options.binary
         self._watched: list[float] = []
+
+    def configure(self, sweep: SweepSpec) -> Setup:
+        try:
+            return super().configure(sweep)
+        except NoReply as silence:
+            raise self._explained(silence) from None
+
+    def sweep(self) -> dict[str, Complexes]:
+        try:
+            return super().sweep()
+        except NoReply as silence:
+            raise self._explained(silence) from None
+
+    def _explained(self, silence: NoReply) -> InstrumentError:
+        """A query that the analyser rejects gets no reply; only its error queue says why."""
+        try:
+            self._link.open()
+            self._check_errors("SYST:ERR?")
+        except InstrumentError as error:
+            return InstrumentError(f"{silence}; then {str(error).removeprefix(f'{self._link.address}: ')}")
+        finally:
+            self._link.close()
+        return silence
 
     def _allows_binary(self) -> bool:
         return True
@@ -90,13 +117,13 @@ class ScpiDriver(Driver):
             f"{self._output} ON",
         )
         self._watched = self._health()
-        _, _, power, output, corrected = self._watched
+        start, stop, power, output, corrected = self._watched
         if not output:
             raise self._link.error("its RF output stays off")
         points = int(self._ask("SENS1:SWE:POIN?"))
         return Setup(
             self.identity,
-            self._values(self._axis, points),
+            self._values(self._axis, points) if self._options.read_axis else np.linspace(start, stop, points),
             sweep.parameters,
             if_bandwidth_hz=self._ask(f"{self._bandwidth}?"),
             power_dbm=power,

@@ -59,7 +59,7 @@ def arguments(text: str, count: int) -> list[str]:
 @lru_cache(maxsize=256)
 def parse(line: str) -> tuple[tuple[str, dict[str, int], str], ...]:
     """Each command of a SCPI line: its header in short form, the numbers on its nodes, and its arguments."""
-    commands = []
+    commands: list[tuple[str, dict[str, int], str]] = []
     path: list[str] = []
     for unit in filter(str.strip, _UNITS.findall(line)):
         header, rest = [*unit.split(None, 1), ""][:2]
