@@ -91,7 +91,9 @@ def calibrate_snr(
         list[str] | None, typer.Option(metavar="NAME", help="Use only such signals: S2X, E, G:S1C. Repeatable.")
     ] = None,
     rule: Annotated[str, typer.Option(metavar="NAME", help="Match by repeat, arc, satellite or pooled.")] = "auto",
-    bin_deg: Annotated[float, typer.Option(metavar="DEG", help="The width of a bin of zenith angle.")] = 1.0,
+    bin_deg: Annotated[
+        float | None, typer.Option(metavar="DEG", help="A bin's width. Default: 1, or wider if samples are few.")
+    ] = None,
     mask_deg: Annotated[float, typer.Option(metavar="DEG", help="The lowest elevation to use.")] = 5.0,
     from_peak: Annotated[bool, typer.Option("--from-peak", help="Give levels from the peak.")] = False,
     keep_ripple: Annotated[bool, typer.Option("--keep-ripple", help="Leave a ground reflection's ripple in.")] = False,

@@ -70,7 +70,7 @@ class SnrStep(Step):
     site: str | tuple[float, ...] | None = None
     signals: tuple[str, ...] = ()
     rule: Rule = "auto"
-    bin_deg: Annotated[float, Field(ge=0.1, le=30)] = 1.0
+    bin_deg: Annotated[float, Field(ge=0.1, le=30)] | None = None
     mask_deg: Annotated[float, Field(ge=0, lt=90)] = 5.0
     from_peak: bool = False
     keep_ripple: bool = False

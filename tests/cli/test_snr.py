@@ -98,6 +98,7 @@ def test_bad_input_is_named_and_stores_nothing(cli, days, arguments, message):
     assert cli("runs", "--json").json == []
 
 
+@pytest.mark.slow
 def test_real_rinex_days(cli, shared):
     data = shared / "data/gnss"
     reference, test = (next(data.glob(f"nya1/*2024{day}*MO*")) for day in (127, 128))

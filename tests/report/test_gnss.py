@@ -25,7 +25,7 @@ def test_east_is_on_the_right_and_the_zenith_in_the_middle():
 
 def test_the_sky_map_has_the_gain_where_the_satellites_were():
     def eastward(azimuth, elevation):
-        return choke_ring(azimuth, elevation) + 1.5 * np.sin(np.radians(azimuth))
+        return choke_ring(azimuth, elevation) + 1.5 * np.sin(np.radians(azimuth)) * np.cos(np.radians(elevation))
 
     sky = sky_pattern(error_function(recording(choke_ring, 0), as_cut(choke_ring)), recording(eastward, 1)).sky
     mesh = plot_sky_gain(sky, polar()).collections[0]

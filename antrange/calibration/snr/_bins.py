@@ -53,6 +53,16 @@ def _nearest(angle_deg: Floats, step_deg: float) -> Ints:
     return np.floor(angle_deg / step_deg + 0.5).astype(np.intp)
 
 
+def bin_width_deg(samples: pd.DataFrame) -> float:
+    """1°, or as much wider as a sparse recording needs for most of its samples to be in full bins."""
+    theta = 90 - samples["elevation_deg"].to_numpy()
+    for width in (1.0, 2.0, 5.0, 10.0):
+        count = np.bincount(_nearest(theta, width))
+        if count[count >= FEWEST_SAMPLES].sum() >= 0.9 * len(theta):
+            break
+    return width
+
+
 def against_zenith(samples: pd.DataFrame, step_deg: float) -> tuple[Floats, Floats, dict[str, Floats]]:
     """Zenith angles from the first bin that was seen to the last, the mean gain at each, and its layers."""
     theta, gain = 90 - samples["elevation_deg"].to_numpy(), samples["gain_db"].to_numpy()

@@ -41,7 +41,11 @@ def lost_share(
     elevation, snr = (np.concatenate([table[name] for table in tables]) for name in ("elevation_deg", "snr_dbhz"))
     held, missed = count(elevation), count(np.concatenate([missed_elevations(table) for table in tables]))
     crowded = count(elevation[snr <= np.quantile(snr, 0.001) + 1]) > 0.2 * held
-    ratio = held / np.maximum(count(np.concatenate([table["elevation_deg"] for table in others])), 1)
-    fewer = 1 - ratio / max(np.median(ratio[~crowded]) if not crowded.all() else 0, 1e-9)
+    heard = {name for table in tables for name in table["satellite"].unique()}
+    theirs = count(np.concatenate([table["elevation_deg"][table["satellite"].isin(heard)] for table in others]))
+    usual = ~crowded & (theirs > 0)
+    expected = theirs * (np.median(held[usual] / theirs[usual]) if usual.any() else 0)
     # Two recordings never cover the sky quite alike, so only a clear shortfall counts.
-    return np.maximum(missed / np.maximum(missed + held, 1), np.where(crowded & (fewer > 0.3), fewer, 0))
+    short = crowded & (expected > 20) & (held < 0.7 * expected)
+    missed = np.where(short, np.maximum(missed, expected - held), missed)
+    return np.asarray(missed / np.maximum(missed + held, 1))

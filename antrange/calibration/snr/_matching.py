@@ -101,7 +101,9 @@ def arcs(table: pd.DataFrame) -> Ints:
 
 def _cells(table: pd.DataFrame) -> pd.DataFrame:
     arc, azimuth = arcs(table), np.radians(table["azimuth_deg"].to_numpy())
-    cells = {"satellite": table["satellite"].astype(str).to_numpy(), "arc": arc, "setting": arc % 2}
+    names = table["satellite"].cat
+    numbers = np.array([int(name[1:]) for name in names.categories])[names.codes]
+    cells = {"satellite": numbers, "arc": arc, "setting": arc % 2}
     cells |= {"degree": np.floor(table["elevation_deg"].to_numpy()), "east": np.sin(azimuth), "north": np.cos(azimuth)}
     return pd.DataFrame(cells).assign(error_db=table["error_db"].to_numpy() if "error_db" in table else np.nan)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from antrange._core.errors import InputError, unknown, warn
 from antrange._core.units import LIGHT_SPEED_M_S, Floats
-from antrange.calibration.snr._bins import against_zenith, over_sky, residuals_db
+from antrange.calibration.snr._bins import against_zenith, bin_width_deg, over_sky, residuals_db
 from antrange.calibration.snr._error_function import is_error_function
 from antrange.calibration.snr._lock import lost_share
 from antrange.calibration.snr._matching import RULES, Match, match
@@ -51,6 +51,11 @@ def _allowed_rules(matches: Mapping[Signal, Match], rule: Rule) -> dict[Signal, 
         return {signal: [RULES.index(rule)] for signal in matches}
     shares = {signal: found.on_track.mean() for signal, found in matches.items()}
     if max(shares.values()) < 0.5:
+        if any(system == "G" for system, _ in shares):
+            warn(
+                "GPS tracks repeat daily, but most of these don't: the recordings are from different sites or hours "
+                "of the day, or of different satellites"
+            )
         return {signal: [0, 1, 2, 3] for signal in matches}
     for signal, share in shares.items():
         if share < 0.2:
@@ -97,10 +102,10 @@ def _check_lock(recordings: Mapping[str, list[pd.DataFrame]], theta_deg: Floats,
     for name, other, sense in (("reference", "test", "low"), ("test", "reference", "high")):
         lost = lost_share(recordings[name], recordings[other], 90 - theta_deg, max(step_deg, 3.0))
         if (bad := lost > _MOST_LOST).any():
-            low, high = 90 - theta_deg[bad][[-1, 0]]
+            where = " to ".join(dict.fromkeys(f"{90 - theta:g}°" for theta in theta_deg[bad][[-1, 0]]))
             warn(
-                f"loss of lock in the {name} recording: up to {lost.max():.0%} of the samples are missing at {low:g}° "
-                f"to {high:g}° of elevation, so the gain there is biased {sense}, and is marked unreliable"
+                f"loss of lock in the {name} recording: up to {lost.max():.0%} of the samples are missing at {where} "
+                f"of elevation, so the gain there is biased {sense}, and is marked unreliable"
             )
         unreliable[bad] = 1
     return unreliable
@@ -154,7 +159,7 @@ def sky_pattern(
     *,
     signals: Sequence[str] = (),
     rule: Rule = "auto",
-    bin_deg: float = 1.0,
+    bin_deg: float | None = None,
     mask_deg: float = 5.0,
     from_peak: bool = False,
     keep_ripple: bool = False,
@@ -169,7 +174,7 @@ def sky_pattern(
         raise InputError("the first table should come from error_function")
     if rule not in ("auto", *RULES):
         raise unknown("rule", rule, ("auto", *RULES))
-    if not (0.1 <= bin_deg <= 30 and 0 <= mask_deg < 90):
+    if not ((bin_deg is None or 0.1 <= bin_deg <= 30) and 0 <= mask_deg < 90):
         raise InputError("bin_deg should be from 0.1 to 30, and mask_deg from 0 to under 90")
     _warn_of_sites(errors, test)
     whole = _by_signal(errors, test, signals)
@@ -193,6 +198,7 @@ def sky_pattern(
     _warn_of_matches(matching)
     samples = pd.concat([gains[signal] for signal in used]).sort_values("time", kind="stable", ignore_index=True)
     recordings = {name: [whole[signal][side] for signal in used] for side, name in enumerate(("reference", "test"))}
+    bin_deg = bin_deg or bin_width_deg(samples)
     theta, gain, layers = against_zenith(samples, bin_deg)
     unreliable, ground = _check_lock(recordings, theta, bin_deg), {}
     held = np.interp(90 - samples["elevation_deg"], theta, unreliable) < 0.5
@@ -224,6 +230,7 @@ def sky_pattern(
         "matched_fraction": len(samples) / offered,
         "matched_by": ", ".join(f"{name} {count / offered:.1%}" for name, count in counts.items() if count),
         **({"repeat_s": round(float(np.median(periods)), 1)} if periods else {}),
+        "bin_deg": bin_deg,
         **ground,
         "scatter_db": scatter,
         "peak_db": float(np.nanmax(gain)),

@@ -87,5 +87,7 @@ def smoothed(table: pd.DataFrame) -> pd.DataFrame:
             epochs, first, index = np.unique(time[rows], return_index=True, return_inverse=True)
             if len(epochs) > 2:
                 fitted = np.stack(sky_angles(_fitted(epochs, sky_vectors(*angles[rows[first]].T))), axis=1)[index]
-                angles[rows] += ((fitted - angles[rows] + 180) % 360 - 180).clip(-0.4999, 0.4999)
+                change = (fitted - angles[rows] + 180) % 360 - 180
+                if change[:, 1].std() < 0.6:  # twice what rounding gives: any more, and this is no smooth track
+                    angles[rows] += change.clip(-0.4999, 0.4999)
     return _with(table, angles[:, 0], angles[:, 1].clip(-90, 90))

@@ -157,6 +157,20 @@ def test_different_sites_are_reported():
     warned("different sites, 111 m", recording(choke_ring, 0), recording(patch, 1, site=Site(37.401, SITE[1])))
 
 
+def test_different_sites_show_in_the_tracks_too():
+    test = recording(patch, 1, site=Site(50, 10))
+    test.attrs.clear()
+    warned("different sites or hours", recording(choke_ring, 0), test)
+
+
+def test_one_satellite_every_five_minutes_gets_wider_bins():
+    reference, test = (recording(gain, day, noise_db=0) for gain, day in ((choke_ring, 0), (patch, 1)))
+    result = calibrated(reference, test[test["satellite"] == "G03"][::5])
+    assert result.summary["bin_deg"] > 1
+    assert np.isfinite(result.pattern.gain_db).mean() > 0.8
+    assert rms(miss_db(result.pattern, patch)) < 0.2
+
+
 def test_a_known_pattern_of_another_band_is_reported():
     warned("is for 2.4 GHz", recording(choke_ring, 0), recording(patch, 1), as_cut(choke_ring, frequency_hz=2.4e9))
 
