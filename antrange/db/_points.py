@@ -55,6 +55,7 @@ class PointWriter:
     def __init__(self, path: Path, run_id: int) -> None:
         self._path, self._run_id = path, run_id
         self._flushed_s = -math.inf
+        self._flushing: bool | None = None
         with explained(path):
             self._raw = sqlite3.connect(path, timeout=60, isolation_level=None)
             self._raw.execute("PRAGMA foreign_keys = ON")
@@ -89,7 +90,9 @@ class PointWriter:
     def _add(self, row: Row) -> None:
         flush = time.monotonic() - self._flushed_s >= FLUSH_S
         with explained(self._path):
-            self._raw.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+            if flush != self._flushing:
+                self._raw.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                self._flushing = flush
             try:
                 query = "INSERT INTO points (run_id, seq, time_s, meta, data) VALUES (?, ?, ?, ?, ?)"
                 self._raw.execute(query, (self._run_id, self.count, *row))

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
-from antrange._core.errors import InputError, naming, warn
+from antrange._core.errors import InputError, collect_notes, naming, warn
 from antrange._core.files import PathLike
 from antrange._core.plain import plain
 from antrange.db._records import Draft, Run
@@ -112,7 +112,8 @@ def measure(
     scan, and `wire_log` appends all instrument traffic to a file. Any exception leaves a run that `resume` continues.
     """
     store = open_store(db, replay)
-    engine = _prepared(plan, store, replay)
+    with collect_notes() as notes:
+        engine = _prepared(plan, store, replay)
     found = engine.plan
     inputs = {} if replay is None else {"replay": replay if isinstance(replay, Run) else _run(store, replay)}
     settings = {"calibrate": [step["method"] for step in found.calibrate]} if found.calibrate else {}
@@ -123,6 +124,7 @@ def measure(
             items=plan_items(found),
             inputs=inputs,
             settings=settings,
+            notes=tuple(notes),
             tags=(*found.tags, *([tags] if isinstance(tags, str) else tags)),
         )
     return _carry_out(engine, Session(store, draft), on_point, live, wire_log)

@@ -80,6 +80,7 @@ class Recorder:
         self._serving = ExitStack()
         self._covered = _Coverage()
         self._fresh = True
+        self._clock_error_s = 0.0
 
     def estimate(self) -> dict[str, Any]:
         """What the recording will take."""
@@ -227,7 +228,10 @@ class Recorder:
     def _dated(self, epoch: Epoch) -> float:
         now = time.time()
         if epoch.time_s is not None:
-            return epoch.time_s + (0 if self.plan.virtual else rollover_s(epoch.time_s, now))
+            time_s = epoch.time_s + (0 if self.plan.virtual else rollover_s(epoch.time_s, now))
+            self._clock_error_s = time_s - now
+            return time_s
+        now += self._clock_error_s
         if epoch.samples:
             warn("the receiver did not always give the date, so the computer's clock was used")
         if epoch.clock_s is None or epoch.site is None:

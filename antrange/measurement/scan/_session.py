@@ -8,6 +8,7 @@ from antrange._core.errors import AntrangeError, InstrumentError, StorageError, 
 from antrange.db._items import write_item
 from antrange.db._points import PointWriter, count_points
 from antrange.db._records import Draft, Run, Status
+from antrange.db._schema import runs
 from antrange.db._store import Store
 from antrange.measurement.scan._stopping import Stops
 
@@ -85,11 +86,15 @@ class Session:
         listed = "; ".join(changes)
         if changes and not self._force:
             raise ChangedError(f"the set-up has changed: {listed}. Put it back as it was, or resume with --force")
-        if changes:
-            warn(f"resumed by force at point {self.count + 1}, though {listed}")
+        text = f"resumed at point {self.count + 1}" + (f" by force, though {listed}" if changes else "")
+        run = self._store.get(self.resumed.id)
         with self._store._transaction(write=True) as connection:
-            write_item(connection, self.resumed.id, _snapshot_name(self.number), snapshot)
-        self.log(f"resumed at point {self.count + 1}" + (f" by force, though {listed}" if changes else ""))
+            write_item(connection, run.id, _snapshot_name(self.number), snapshot)
+            if changes:
+                # Noted at once, or a kill would leave the mixed points unmarked.
+                connection.execute(runs.update().filter_by(id=run.id).values(notes=[*run.notes, text]))
+                warn(text)
+        self.log(text)
 
     def fault(self, text: str) -> None:
         """Count and log a fault that doesn't end the run."""
