@@ -48,7 +48,7 @@ class LibreVna(Driver):
         return identity
 
     def _operator_state(self) -> list[str]:
-        return [] if self._flag("VNA:ACQ:SINGLE?") else ["VNA:ACQ:SINGLE FALSE"]
+        return [] if self._flag("VNA:ACQ:SINGLE?") else ["VNA:ACQ:SINGLE FALSE", "VNA:ACQ:RUN"]
 
     def _check_status(self) -> None:
         if (status := int(self._ask("*ESR?"))) & _ERROR_BITS:
@@ -93,6 +93,8 @@ class LibreVna(Driver):
     def _trigger(self, sweeps_s: float) -> None:
         # Both ports are driven at every point, and each trigger restarts the average.
         patience_s = 3 * sweeps_s + 5
+        # The program ignores a trigger while a single sweep is still running.
+        self._link.write("VNA:ACQ:STOP")
         self._link.write("VNA:ACQ:SINGLE TRUE")
         self._finish("*OPC?", patience_s)
         deadline = self._clock.time() + patience_s

@@ -298,6 +298,7 @@ def test_nanovna_with_no_masks():
 def test_librevna():
     well = ("*ESR?", "0")
     swept = [
+        "VNA:ACQ:STOP",
         "VNA:ACQ:SINGLE TRUE",
         ("*OPC?", "1"),
         ("VNA:ACQ:FIN?", "FALSE"),
@@ -337,6 +338,7 @@ def test_librevna():
         ("DEV:STA:UNLEV?", "FALSE"),
         ("VNA:STIM:LVL?", "-10"),
         "VNA:ACQ:SINGLE FALSE",
+        "VNA:ACQ:RUN",
         well,
     ]
     measure("librevna", steps, rf_off=False)

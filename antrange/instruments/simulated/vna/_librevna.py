@@ -107,9 +107,11 @@ class LibreVnaSimulator(Simulator):
         return status
 
     def _set_single(self, text: str) -> None:
-        vna, self.continuous = self.analyser, not switch(text)
-        vna.rf_on = True
-        if not self.continuous:
+        vna = self.analyser
+        under_way = not self.continuous and vna.rf_on and not vna.done
+        self.continuous = not switch(text)
+        if not (self.continuous or under_way):
+            vna.rf_on = True
             vna.restart_average()
             vna.trigger(list(self._traces.values()), vna.average_count)
 
