@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from antrange._core.errors import InputError, warn
 from antrange._core.units import Array, Complexes, from_db
-from antrange.calibration._readings import band, strongest, with_meta, without_uncertainty
+from antrange.calibration._readings import band, strongest, with_meta, with_noise_of, without_uncertainty
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import PAIRS
 
@@ -44,13 +44,12 @@ def paired(first: Pattern, second: Pattern) -> Pattern:
         # A weak channel in its noise does no harm to the sum.
         louder = np.abs(fields[own]) >= np.abs(fields[other[own]])
         layers["unreliable"] = np.where(louder, *(0.0 if mark is None else mark for mark in marks))
-    return with_meta(first.replace(fields=fields, layers=layers), readings=None)
+    return with_meta(with_noise_of(first.replace(fields=fields, layers=layers), first, second), readings=None)
 
 
 def total_gain(first: Pattern, second: Pattern) -> Pattern:
     """The sum of two orthogonal partial gains. Their phases are not used."""
-    pair = paired(*(part.replace(fields={k: np.abs(v) for k, v in part.fields.items()}) for part in (first, second)))
-    return pair.replace(polarisation="total")
+    return paired(*(part.replace(fields={k: np.abs(v) for k, v in part.fields.items()}) for part in (first, second)))
 
 
 def _needs_phase(pattern: Pattern) -> None:
@@ -82,7 +81,7 @@ def add_imbalance(pattern: Pattern, ratio: ArrayLike) -> Pattern:
     """What two channels read if the φ channel has this response: one number, or one a frequency."""
     _needs_phase(pattern)
     fields = {"theta": pattern.e_theta, "phi": pattern.e_phi * np.reshape(ratio, (-1, 1, 1))}
-    return without_uncertainty(pattern).replace(fields=fields)
+    return with_noise_of(without_uncertainty(pattern).replace(fields=fields), pattern)
 
 
 def remove_imbalance(pattern: Pattern, ratio: ArrayLike) -> Pattern:

@@ -7,6 +7,7 @@ scaled to pass the gate's centre unchanged, and those frequencies are marked.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import fft, special
@@ -20,6 +21,7 @@ from antrange.calibration._readings import (
     sweeps,
     trusted_only,
     with_meta,
+    with_noise_of,
     with_sweeps,
     without_uncertainty,
 )
@@ -212,6 +214,8 @@ def time_gate(data: Swept, gate: Gate | None = None) -> Swept:
     gated = without_uncertainty(trusted_only(gated, *frequency[filter_.trusted][[0, -1]]))
     # White noise is let through in proportion to the gate's length.
     kept_db = 10 * np.log10(np.convolve(np.ones(len(frequency)), filter_.taps**2, "same") / filter_.inside**2)
+    if isinstance(gated, Pattern) and isinstance(data, Pattern):
+        return cast(Swept, with_noise_of(gated, data, change_db=kept_db))
     keys = {"noise_floor_db", "trusted_above_db"} & gated.meta.keys()
     return with_meta(gated, **{key: (np.array(gated.meta[key]) + kept_db).tolist() for key in keys})
 

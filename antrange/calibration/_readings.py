@@ -67,6 +67,20 @@ def noise_db(level_db: Floats, floor_db: ArrayLike) -> Floats:
     )
 
 
+def with_floor(pattern: Pattern, floor_db: Floats) -> Pattern:
+    """The pattern with the uncertainty that noise at these levels, one a frequency, gives it."""
+    return pattern.replace(layers={**pattern.layers, "u:noise": noise_db(pattern.gain_db, floor_db[:, None, None])})
+
+
+def with_noise_of(pattern: Pattern, *before: Pattern, change_db: ArrayLike = 0.0) -> Pattern:
+    """The pattern with the noise of those that it was made from, as their strongest samples show it."""
+    floors = []
+    for old in (old for old in before if "u:noise" in old.layers):
+        at = (slice(None), *strongest(old))
+        floors.append(to_db(old.layers["u:noise"][at] * old.field()[at] * np.sqrt(2) / NEPER_DB))
+    return with_floor(pattern, np.add(np.max(floors, axis=0), change_db)) if floors else pattern
+
+
 def _marks(pattern: Pattern, where: Bools) -> dict[str, Floats]:
     return {**pattern.layers, "unreliable": np.fmax(pattern.layers.get("unreliable", 0.0), where)}
 
@@ -97,8 +111,7 @@ def as_pattern(data: Readings) -> Pattern:
         return Pattern(data.f, 0, 0, {"total": forward if forward.any() else back}, name=data.name or "")
     pattern = scan_pattern(data)
     if "noise_floor_db" in data.meta:
-        floor = np.array(data.meta["noise_floor_db"], dtype=float)[np.argsort(data.frequency_hz), None, None]
-        pattern = pattern.replace(layers={**pattern.layers, "u:noise": noise_db(pattern.gain_db, floor)})
+        pattern = with_floor(pattern, np.array(data.meta["noise_floor_db"], dtype=float)[np.argsort(data.frequency_hz)])
     return with_meta(pattern, level=None, **dict.fromkeys(_LEVEL_KEYS))
 
 

@@ -253,6 +253,17 @@ def test_two_source_angles_without_phase_are_refused():
         rotating_linear(rescanned(scan, np.abs(scan.s21)))
 
 
+def test_an_interrupted_scan_keeps_its_whole_cuts():
+    theta = np.append(np.arange(-80, 80.1, 0.5), np.arange(-80, -77, 0.5))
+    source = np.radians(20 * np.arange(len(theta)))
+    s21 = (np.cos(source) - 0.5j * np.sin(source))[:, None]
+    scan = Scan([1e9], {"S21": s21}, theta, 90 * (np.arange(len(theta)) > 320), np.degrees(source), 0, False)
+    with pytest.warns(AntrangeWarning, match="6 readings are left out"):
+        result = rotating_linear(scan)
+    assert result.axial_ratio_db[0, :, 0] == pytest.approx(6.02, abs=0.01)
+    assert np.isnan(result.gain_db[0, :, 1]).all()
+
+
 def test_read_backs_that_jitter_are_one_direction():
     pattern, theta = elliptical(HANDS["right"]), np.arange(-80, 81, 4.0)
     scan = spinning_scan(pattern, theta[:, None], 0, np.arange(0, 180, 20))

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from antrange._core.errors import InputError, warn
 from antrange._core.units import Complexes, Floats, to_db
 from antrange.calibration import _circular as circular
-from antrange.calibration._readings import at_frequencies, covering, middle, strongest
+from antrange.calibration._readings import at_frequencies, covering, middle, strongest, with_noise_of
 from antrange.measurement.steps._losses import Mismatch, peak_summary, with_losses
 from antrange.measurement.steps._step import Decibels, Input, Result, Step, Work, about, is_network, table
 from antrange.pattern._pattern import Pattern
@@ -114,7 +114,8 @@ class Circular(Step):
         known = np.isfinite(ratio)
         with work.reading_of("source"):
             result = circular.remove_imbalance(at_frequencies(pattern, known), ratio[known])
-        result, used = result.replace(polarisation=self.polarised), ratio[known][middle(ratio[known])]
+        result = with_noise_of(result.replace(polarisation=self.polarised), result)
+        used = ratio[known][middle(ratio[known])]
         summary = {"imbalance_db": to_db(used), "imbalance_deg": np.degrees(np.angle(used))}
         return Result(result, peak_summary(result) | _at_peak(result) | summary)
 

@@ -176,7 +176,9 @@ class Noise(Step):
         data = work.measured()
         data = work.pattern() if is_network(data) else data
         floor = np.broadcast_to(self._floor_db(work, data), data.frequency_hz.shape)
-        level = to_db(data.s21) if isinstance(data, Scan) else np.moveaxis(data.gain_db, 0, -1)
+        # Both polarisations together, since a linear antenna's cross-polar channel may well be all noise.
+        shown = work.levels()
+        level = to_db(shown.s21) if isinstance(shown, Scan) else np.moveaxis(shown.gain_db, 0, -1)
         near = float((level < floor + self.margin_db).sum() / max(1, (~np.isnan(level)).sum()))
         if near > 0.25:
             warn(f"{near:.0%} of the readings are within {self.margin_db:g} dB of the noise floor")

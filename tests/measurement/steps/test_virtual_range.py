@@ -205,3 +205,16 @@ def test_the_95_percent_band_holds_the_truth_over_500_ranges():
     # The band is honest in each place, not only wide enough.
     assert np.abs(error.std(axis=0) / u.mean(axis=0) - 1).max() < 0.2
     assert u.mean(axis=0).max() > 2 * u.mean(axis=0).min()
+
+
+@pytest.mark.parametrize(
+    "order", [("noise", "gate", "transfer", "circular"), ("circular", "noise", "gate", "transfer")]
+)
+def test_the_noise_term_follows_through_later_steps(order):
+    range_ = VirtualRange(antenna, RangeSpec(horn={"gain_db": HORN}, source_gain_db=20, noise_floor_db=-75))
+    horn = VirtualRange(None, range_.spec.replace(fitted="horn", noise_floor_db=None)).scan(SWEEP, 0, 0, 0)
+    keys = {"transfer": {"reference": horn, "standard": TABLE}, "circular": {"polarised": "lhcp"}}
+    steps = [{"method": method, **keys.get(method, {})} for method in order]
+    gain = calibrate_chain(take(range_, SWEEP, [0, 90]), [*steps, {"method": "uncertainty"}]).load()
+    error = gain.gain_db[:, :, 0] - 20 * np.log10(np.abs(hands(THETA, SWEEP)[1]))
+    assert np.sqrt(np.mean((error / gain.layers["u_independent_db"][:, :, 0]) ** 2)) == pytest.approx(1, abs=0.12)
