@@ -63,5 +63,6 @@ def test_a_model_s_own_sections_are_drawn(root, name, title):
 def test_every_paper_in_one_report():
     rows = reproduce(report="all.pdf")
     assert set(rows["paper"]) == {"duven", "franczyk", "beyer", "fathy", "bauregger"}
-    assert (rows.loc[rows["verdict"] == "differs", "reason"] != "").all()
+    assert (rows["verdict"] == "agrees").groupby(rows["paper"]).any().all()
+    assert rows["computed"].notna().all()
     assert Path("all.pdf").read_bytes().startswith(b"%PDF")
