@@ -90,9 +90,7 @@ def main():
 
         first, warm = best(export, time.perf_counter, 1), best(export, time.perf_counter, 5)
     stepping = PAPER_UPDATES / meep[260]
-    print(
-        f"antrange export, whole command: {warm:.2f} s; the first time {first:.1f} s, so {first - warm:.1f} s to compile"
-    )
+    print(f"antrange export, in all: {warm:.2f} s; the first time {first:.1f} s, so {first - warm:.1f} s to compile")
     print(
         f"Meep's 10,000 steps of 260 x 240, at its rate above: {stepping:.1f} s, or {stepping / warm:.1f} times as long"
     )

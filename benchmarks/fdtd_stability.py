@@ -24,6 +24,4 @@ for model, order in CASES:
         sizes.append(np.linalg.norm(stepper.read(everywhere)))
     early, middle, late = (max(sizes[start : start + 50]) for start in (0, 225, 450))
     verdict = "bounded" if late <= min(early, 1.05 * middle) else "GROWING"
-    print(
-        f"{model.model}, order {order}: {middle / early:.3g} of its start halfway, {late / early:.3g} at the end: {verdict}"
-    )
+    print(f"{model.model}, order {order}: {verdict}; {middle / early:.3g} halfway, {late / early:.3g} at the end")

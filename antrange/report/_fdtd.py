@@ -21,6 +21,7 @@ from antrange.report._style import COLOURS, CYCLIC, SEQUENTIAL, axes, legend
 
 _METAL = "#8b919b"
 _FILLS = (("#f6dfa4", "//"), ("#b9e0f5", "\\\\"), ("#b5e3d4", ".."), ("#ecc9dc", "xx"))
+_DIRECTIONS = ("rho", "phi", "z")
 _SYMBOLS = dict(zip(COMPONENTS, ("Eρ", "Eφ", "Ez", "Hρ", "Hφ", "Hz"), strict=True))
 
 
@@ -92,7 +93,7 @@ def plot_near_field(
     component: str = "h_phi",
     phi_deg: float = 0,
     frequency_hz: float | None = None,
-    range_db: float = 40,
+    range_db: float = 60,
     phase: bool = False,
 ) -> Axes:
     """One component's magnitude for a watt from the source, or its phase, in the half-plane at φ.
@@ -110,7 +111,7 @@ def plot_near_field(
     else:
         # The few cells at the source would otherwise take up the whole scale.
         whole = np.linalg.norm([field for key, field in near.fields.items() if key[0] == component[0]], axis=0)
-        top = 5 * np.ceil(to_db(np.nanquantile(whole, 0.998)) / 5)
+        top = 5 * np.ceil(to_db(np.nanquantile(whole, 0.995)) / 5)
         shown, scale = (
             np.maximum(to_db(values), top - range_db),
             {"cmap": SEQUENTIAL, "vmin": top - range_db, "vmax": top},
@@ -147,22 +148,24 @@ def sections(model: Model) -> list[Section]:
         ("Far-field power over flux through the box", f"{100 * solution.balance:.2f} %"),
         ("Radiation efficiency", f"{100 * solution.efficiency:.2f} %"),
     ]
-    source = body.source
-    # In the plane of a linear source, half of the components vanish.
-    phi = source.azimuth_deg + (
-        45 if source.sense == "linear" or (source.axis in ("x", "y") and not source.radius_m) else 0
-    )
+    phi = body.source.azimuth_deg
+    # In the plane of a wire or of a linear source, half of the components vanish.
+    peaks = {name: np.nanmax(np.abs(field)) for name, field in solved.near_field(phi_deg=phi).fields.items()}
+    shown = [name for name, peak in peaks.items() if peak > 1e-6 * max(peaks[f"{name[0]}_{to}"] for to in _DIRECTIONS)]
+    rows = (len(shown) + 1) // 2
 
     def maps(figure: Figure) -> None:
-        for panel, component in zip(figure.subplots(3, 2, sharex=True, sharey=True).T.flat, COMPONENTS, strict=True):
-            plot_near_field(model, panel, component=component, phi_deg=phi).label_outer()
+        for number, component in enumerate(shown):
+            panel = figure.add_subplot(rows, 2, 2 * (number % rows) + number // rows + 1)
+            plot_near_field(model, panel, component=component, phi_deg=phi)
 
     def drawing(figure: Figure) -> None:
         plot_geometry(model, figure.subplots())
 
-    caption = f"Peak fields in the half-plane φ = {phi:g}° at {hertz(body.frequency_hz)}, for 1 W from the source. Metal is grey."
+    caption = f"Peak fields in the half-plane φ = {phi:g}° at {hertz(body.frequency_hz)}, for 1 W from the source."
+    caption += " Metal is grey." + " The other components vanish in this plane." * (len(shown) < len(peaks))
     geometry = Plot("A cut through the axis.", drawing, min(4.5, 0.9 + 3.2 * _aspect(body, 0.12)))
     return [
         Section("Geometry", [geometry, Table(("Quantity", "Value"), facts, "The FD-TD solution.")]),
-        Section("Near fields", [Plot(caption, maps, min(8, 0.9 + 7.5 * _aspect(body, 0.3)))]),
+        Section("Near fields", [Plot(caption, maps, rows * min(2.7, 0.55 + 2.2 * _aspect(body, 0.3)))]),
     ]

@@ -15,12 +15,16 @@ from antrange.models.fdtd._solids import Shape, in_metal, is_flat
 
 # Faces nearer than this share of a cell get one line between them: the time step follows the smallest cell.
 _NEAREST = 0.25
-# Cells of full fineness between the body and the far-field box, and their growth beyond it.
+# Cells of full fineness round the body, and their growth beyond.
 _MARGIN = 3
 _GROWTH = 1.15
 # In wavelengths: the largest cell, whose onset reflects -63 dB, and the air in front of the PML.
 _LARGEST = 1 / 60
 _AIR = 1 / 8
+# The PML absorbs little of a wave that grazes it, so it also keeps this share of the body's length away.
+_CLEARANCE = 0.2
+# Nearer than this many wavelengths to a source, the reactive field drowns the radiated one in rounding.
+_BOX_DISTANCE = 1 / 40
 _BYTES_PER_CELL = 400
 
 
@@ -149,7 +153,7 @@ def _fine_lines(faces: Sequence[float], low: float, high: float, cell_m: float) 
 
 
 def _padding(cell_m: float, largest_m: float, air_m: float) -> list[float]:
-    """The cells from the far-field box to the PML."""
+    """The cells from the fine part of the grid to the PML."""
     cells = [cell_m]
     while sum(cells) < air_m or cells[-1] < largest_m or len(cells) < 4:
         cells.append(min(cells[-1] * _GROWTH, largest_m))
@@ -177,14 +181,18 @@ def build_mesh(
     (_, bottom), (radius, top) = bounds
     margin = _MARGIN * cell_m
     largest = max(cell_m, _LARGEST * wavelengths_m.min())
-    check_memory(radius / cell_m + 40, (top - bottom) / cell_m + 64, cell_m)
-    padding = _padding(cell_m, largest, _AIR * wavelengths_m.max())
+    height = (top - bottom) * (1 if ground_z is None else 2)
+    airs = [max(_AIR * wavelengths_m.max(), _CLEARANCE * length) for length in (height / 2, radius)]
+    check_memory(radius / cell_m + airs[0] / largest + 40, (top - bottom) / cell_m + 2 * airs[1] / largest + 64, cell_m)
+    outwards, padding = (_padding(cell_m, largest, air) for air in airs)
+    # How many of the growing cells lie inside the far-field box.
+    inside = int(np.searchsorted(np.cumsum([margin, *padding]), _BOX_DISTANCE * wavelengths_m.max()))
 
     placed, faces = _merge_faces(shapes, 0, cell_m, [0.0])
     # The ground plane's own rim is no face: it runs on through the PML.
     rho = _fine_lines([face for face in faces if face <= radius + cell_m], 0, radius + margin, cell_m)
-    side = len(rho) - 1
-    rho = np.append(rho, rho[-1] + np.cumsum(padding + [largest] * PML_RHO))
+    side = len(rho) - 1 + inside
+    rho = np.append(rho, rho[-1] + np.cumsum(outwards + [largest] * PML_RHO))
 
     placed, faces = _merge_faces(placed, 1, cell_m, [] if ground_z is None else [ground_z])
     faces = [face for face in faces if face >= bottom - cell_m] or [cell_m * round(bottom / cell_m)]
@@ -192,6 +200,6 @@ def build_mesh(
     below = z[0] - np.cumsum(padding + [largest] * PML_Z)[::-1] if ground_z is None else np.empty(0)
     spare = -(len(below) + len(z) + len(padding)) % LANES
     above = z[-1] + np.cumsum(padding + [largest] * (spare + PML_Z))
-    floor = len(below) if ground_z is None else int(np.argmin(np.abs(z - ground_z)))
-    box = (side, floor, len(below) + len(z) - 1)
+    floor = len(below) - inside if ground_z is None else int(np.argmin(np.abs(z - ground_z)))
+    box = (side, floor, len(below) + len(z) - 1 + inside)
     return Mesh(Axis(rho), Axis(np.concatenate([below, z, above])), box, ground_z), placed

@@ -23,8 +23,8 @@ MAX_SOLIDS = 500
 class Revolved(Model):
     """A body of revolution and its source (Bauregger, Walter and Enge, section 3).
 
-    Without `cell_m`, the cell is 1/200 of a wavelength, up to 1/50 for a large body, and at most 1/40 of one
-    in the densest material. The domain, the absorbing layer and the length of the run are automatic.
+    Without `cell_m`, the cell is 1/200 of a wavelength, adapted to a very small or large body, and at most 1/80
+    of one in the densest material. The domain, the absorbing layer and the length of the run are automatic.
     """
 
     cell_m: PositiveFloat | None = None

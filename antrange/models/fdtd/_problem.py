@@ -15,8 +15,8 @@ from antrange.models.fdtd._mesh import Mesh, build_mesh, millimetres, shaping_me
 from antrange.models.fdtd._solids import Shape, Solid, is_flat, topmost
 from antrange.models.fdtd._sources import Elements, Source
 
-# Cells to a wavelength in the densest material. At 25, waves run 0.26 % slow; at 8, 2.6 %.
-_FEWEST_CELLS, _FEW_CELLS, _DEFAULT_CELLS = 8, 25, 40
+# Cells to a wavelength in the densest material. A resonant cavity was 0.5 dB out at 40 and 9 dB at 10.
+_FEWEST_CELLS, _FEW_CELLS, _DEFAULT_CELLS = 8, 40, 80
 _MOST_CELLS = 50_000
 _MAX_LAG_DEG = 10
 GROUND = "the ground plane"
@@ -73,11 +73,7 @@ def prepare(body: Body, frequencies_hz: Sequence[float]) -> Problem:
     shapes = body.shapes(100 * (size + wavelengths.max()))
     indices = {"air": 1.0} | {shape.name: abs(shape.eps * shape.mu) ** 0.5 for shape in shapes}
     densest = max(indices, key=indices.__getitem__)
-    shortest = wavelengths.min()
-    default = min(
-        float(np.clip(size / 300, shortest / 200, shortest / 50)), shortest / indices[densest] / _DEFAULT_CELLS
-    )
-    cell = body.cell_m or default
+    cell = body.cell_m or _default_cell(wavelengths, indices[densest], size if body.solids else 0)
     notes = _check_cell(cell, frequencies_hz, wavelengths, densest, indices, shapes, size)
 
     mesh, placed = build_mesh(shapes, bounds, body.ground_z_m, cell, wavelengths)
@@ -86,6 +82,13 @@ def prepare(body: Body, frequencies_hz: Sequence[float]) -> Problem:
     notes += _moved(shapes, placed, cell) + _hidden(placed) + _check_source(mesh, media, elements)
     own = wavenumber(body.frequency_hz)
     return Problem(mesh, media, elements, wavenumbers, own, cell, indices[densest], tuple(notes))
+
+
+def _default_cell(wavelengths: Floats, index: float, size: float) -> float:
+    """1/200 of a wavelength, but finer for a small body or a dense one and coarser for a large one."""
+    shortest = float(wavelengths.min())
+    small = max(size / 30, float(wavelengths.max()) / 1000) if size else math.inf
+    return min(small, max(size / 300, shortest / 200), shortest / index / _DEFAULT_CELLS)
 
 
 def _check_cell(
@@ -116,7 +119,7 @@ def _check_cell(
     if inside / cell < _FEWEST_CELLS:
         raise InputError(f"{said}; {advice}")
     if inside / cell < _FEW_CELLS * (1 - 1e-9):
-        return [f"{said}, so levels may be wrong by a decibel, and by more near a resonance; {advice}"]
+        return [f"{said}, so levels may be wrong by half a decibel, and by several near a resonance; {advice}"]
     # A wave on the grid lags by (kΔ)²/24 of its phase.
     paths = [(1.0, 2 * size)]
     paths += [(indices[s.name], 2 * np.ptp(s.corners, axis=0).max()) for s in shapes if not s.metal]
@@ -180,6 +183,6 @@ def _check_source(mesh: Mesh, media: Media, elements: Elements) -> list[str]:
             notes.append(f"source: the monopole's foot at z_m = {source.z_m:g} stands on no metal or ground plane")
     if source.kind != "magnetic-ring" and media.constants[row, :, column].imag.any():
         notes.append(
-            "source: a current of no thickness in lossy material loses more as cell_m shrinks, so the gain depends on the grid"
+            "source: a thin current in lossy material loses more as cell_m shrinks, so the gain depends on the grid"
         )
     return notes

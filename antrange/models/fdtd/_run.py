@@ -19,7 +19,9 @@ from antrange.models.fdtd._stepper import Stepper
 
 # The far field has settled when a record longer by _GROWTH changes it by less than this share of itself.
 TOLERANCE = 1e-4
-MAX_PERIODS = 3000
+MAX_PERIODS = 1000
+# On a very fine grid rounding may keep the change above that; a hundredth of a decibel is then enough.
+LOOSE_TOLERANCE, _PATIENCE_PERIODS = 1e-3, 60
 _GROWTH = 1.3
 _TAPS, _WITNESSES = 96, 400
 # Cell updates between two looks at Ctrl-C.
@@ -132,7 +134,7 @@ class Run:
             history = np.array(record, dtype=float)
             window = closing_window(history, self._driven, wavenumbers * self._stepper.step * self._stride)
             weights, history = self._transform(window), history[:, : len(box.places)]
-            on_box = self._in_step(weights.real @ history + 1j * (weights.imag @ history), box.places)
+            on_box = self._in_step(_summed(weights, history), box.places)
             # Only the stepper's faint seed reaches the box from a source that metal encloses.
             on_box *= np.abs(history).max() > 1e-16
             series = np.array([transform(fields) for transform, fields in zip(transforms, on_box, strict=True)])
@@ -142,7 +144,8 @@ class Run:
                 done = float(np.clip(math.log(changes[-1] + 1e-30) / math.log(TOLERANCE), shown, 1))
                 advance(0.75 * (done - shown))
                 shown = done
-            if (changes[-1] < TOLERANCE and changes[-2] < 10 * TOLERANCE) or tail > MAX_PERIODS:
+            steady = max(changes[-2:]) < LOOSE_TOLERANCE
+            if (steady and (changes[-1] < TOLERANCE or tail > _PATIENCE_PERIODS)) or tail > MAX_PERIODS:
                 updates = samples * self._stride * math.prod(self._problem.mesh.shape)
                 return Response(drive, on_box, series, weights, samples / self._per_period, updates, changes[-1])
             before, tail = series, max(tail * _GROWTH, tail + 2)
@@ -154,9 +157,14 @@ class Run:
         for start in range(0, weights.shape[1], 4):
             part = weights[:, start : start + 4]
             block = np.array(list(islice(stream, part.shape[1])), dtype=float)
-            fields.real += part.real @ block
-            fields.imag += part.imag @ block
+            fields += _summed(part, block)
         return self._in_step(fields, places)
+
+
+def _summed(weights: Complexes, record: Floats) -> Complexes:
+    """weights @ record, without BLAS, whose spinning threads take longer than the run on a busy machine."""
+    real, imaginary = (np.einsum("fs,sp->fp", part, record) for part in (weights.real, weights.imag))
+    return np.asarray(real + 1j * imaginary)
 
 
 def closing_window(record: Floats, driven: int, turns: Floats) -> Complexes:
@@ -169,7 +177,7 @@ def closing_window(record: Floats, driven: int, turns: Floats) -> Complexes:
     """
     ringing = record[max(driven, len(record) - 3 * _TAPS) :]
     taps = min(_TAPS, 2 * len(ringing) // 3)
-    products = (ringing @ ringing.T)[::-1, ::-1]
+    products = np.einsum("ap,bp->ab", ringing, ringing)[::-1, ::-1]
     covariance = sum(products[lag : lag + taps, lag : lag + taps] for lag in range(len(ringing) - taps + 1))
     # The load stands for rounding in the fields; with nothing left ringing it leaves a plain average.
     load = 1e-15 * np.trace(covariance) + 1e-18 * np.abs(record).max() ** 2 + 1e-200

@@ -17,7 +17,7 @@ from antrange.models.fdtd._drive import drives
 from antrange.models.fdtd._far import Box, FarField, radiated, round_axis
 from antrange.models.fdtd._layout import COSINE
 from antrange.models.fdtd._problem import Body, Problem, prepare
-from antrange.models.fdtd._run import TOLERANCE, Crew, Response, Run
+from antrange.models.fdtd._run import LOOSE_TOLERANCE, TOLERANCE, Crew, Response, Run
 from antrange.models.fdtd._stepper import thread_count
 
 MAX_ORDER = 300
@@ -169,11 +169,11 @@ def powers(problem: Problem, box: Box, orders: Sequence[Sequence[Response]], tea
 def reservations(problem: Problem, orders: Sequence[Sequence[Response]]) -> tuple[str, ...]:
     """What the user should know of the grid and of the runs."""
     worst = max((response for responses in orders for response in responses), key=lambda response: response.change)
-    if worst.change < TOLERANCE:
+    if worst.change < LOOSE_TOLERANCE:
         return problem.notes
     unsettled = (
         f"the far field had not settled after {worst.periods:.0f} periods: it still changed by "
-        f"{100 * worst.change:.2g} %; the body has a sharp resonance here, which its real losses would damp"
+        f"{100 * worst.change:.2g} %; a sharp resonance with no loss does that, and so does a very weak radiator"
     )
     return (*problem.notes, unsettled)
 
@@ -193,7 +193,7 @@ def _solve(body: Body, frequencies_hz: Sequence[float]) -> list[Solution]:
         if abs(flux[n] / far[n] - 1) > 0.02:
             share = f"{100 * flux[n] / far[n]:.1f} %"
             notes += (
-                f"at {hertz(frequency)} the flux through the box is {share} of the far field's power; distrust the result",
+                f"at {hertz(frequency)} the flux through the box is {share} of the radiated power; distrust the result",
             )
         scaled = series[n] * math.sqrt(4 * np.pi / (far[n] + lost[n]))
         phase = problem.wavenumbers[n] * box.centre

@@ -39,11 +39,12 @@ def _below_horizon(model: Revolved) -> float:
     return float(50 * np.trapezoid(10 ** (model.pattern(_THETA[90:], 0).gain_db.ravel() / 10) * np.sin(theta), theta))
 
 
-def _surface_db(model: Revolved) -> float:
-    """The mean level of Hφ just above the ground plane, from 70 to 135 mm out."""
+def _surface_db(model: Revolved, depth_m: float) -> float:
+    """Hφ along the top of the grooves or the cavity over that along their floor, as rms values."""
     near = model.near_field()
-    over = near.fields["h_phi"][(near.rho_m > 0.07) & (near.rho_m < 0.135), np.searchsorted(near.z_m, 0)]
-    return float(20 * np.log10(np.abs(over)).mean())
+    floor, top = np.abs(near.fields["h_phi"][:, np.searchsorted(near.z_m, [-depth_m, 0])].T) ** 2
+    hollow = np.isfinite(floor) & (near.rho_m < model._body().bounds()[1, 0])
+    return float(10 * np.log10(top[hollow].sum() / floor[hollow].sum()))
 
 
 def _draw_patterns(antennas: dict[str, Revolved], figure: Figure) -> None:
@@ -89,7 +90,7 @@ def parts() -> list[Part]:
     apart = float(np.sqrt(np.mean((of_cavity["RHCP"][:91] - of_choke["RHCP"][:91]) ** 2)))
     cross = float(of_cavity["LHCP"][:91].max() - of_choke["LHCP"][:91].max())
     falls = [float(one["RHCP"][0] - one["RHCP"][60]) for one in (of_built, of_cavity)]
-    down, bare = _below_horizon(plate), _surface_db(plate)
+    down = _below_horizon(plate)
     claim = partial(Row, unit="dB", reason=_WORDS, claim="at most")
     rows = [
         claim("Figs. 8, 9", "cavity against choke ring, RHCP above the horizon, rms", 1.5, apart, 0),
@@ -111,8 +112,8 @@ def parts() -> list[Part]:
                 ("Section 5", "cavity, εr = 2.1", built, f"{_WORDS} {_OURS}"),
             )
         ),
-        claim("Fig. 10", "Hφ on the choke ring over that on the plate", -6, _surface_db(choke) - bare, 0),
-        claim("Fig. 11", "Hφ on the cavity over that on the plate", -6, _surface_db(cavity) - bare, 0),
+        claim("Fig. 10", "Hφ at the grooves' top over that at their floor", -6, _surface_db(choke, 0.05), 0),
+        claim("Fig. 11", "Hφ at the cavity's top over that at its floor", -6, _surface_db(cavity, 0.041), 0),
         claim(
             "Fig. 16",
             "extra fall from zenith to 30° elevation with εr = 2.1",

@@ -15,6 +15,7 @@ from antrange.models.fdtd._sources import Source
 from antrange.pattern._pattern import Pattern
 from antrange.report._cuts import plot_cut
 from antrange.report._document import Plot, Text
+from antrange.report._style import legend_below
 from antrange.studies._papers._rows import Part, Row
 
 # A wavelength is 1 m. Table 1: the dipole's height and gap, its peak gain and the peak's angle.
@@ -37,9 +38,15 @@ _ON_PLATES: tuple[tuple[str, dict[str, Any], int], ...] = (
     ("3.4", {"shape": "corner", "feed": "dipole", "plate_radius_m": 2}, 25),
     ("3.4", {"shape": "corner", "feed": "monopole", "plate_radius_m": 2}, 50),
 )
-_DIAMETER = "The table does not state the cylinder's diameter; 1.2λ is taken from the text. nec2c agrees with FD-TD at that size."
+_DIAMETER = (
+    "The table does not state the cylinder's diameter; 1.2λ is taken from the text. "
+    "nec2c agrees with FD-TD at that size."
+)
 _PARASITE = "Not computed: the solver's wires carry given currents, so it has no parasitic dipole."
-_DRAWINGS = "The thesis's drawings were not to hand; the cone and the corner are λ/4 high and 0.6λ in their greatest radius here."
+_DRAWINGS = (
+    "The thesis's drawings were not to hand; "
+    "the cone and the corner are λ/4 high and 0.6λ in their greatest radius here."
+)
 
 
 def _cut(**keys: Any) -> Pattern:
@@ -59,6 +66,7 @@ def _peak(cut: Pattern) -> tuple[float, float]:
 def _draw(panels: dict[str, dict[str, Pattern]], figure: Figure) -> None:
     for panel, (title, curves) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
         plot_cut(curves, panel).set(title=title, xlim=(-120, 120), ylim=(-25, 12))
+    legend_below(figure, panel)
 
 
 def parts() -> list[Part]:

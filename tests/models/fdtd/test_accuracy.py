@@ -88,7 +88,7 @@ def test_azimuth_turns_the_source():
     ],
 )
 def test_error_falls_at_second_order(source, exact):
-    errors = [worst_field(solved(free(cell, **source)), exact) for cell in (0.04, 0.02, 0.01)]
+    errors = [worst_field(solved(free(cell, **source)), exact) for cell in (0.025, 0.0125, 0.00625)]
     assert (-np.diff(np.log2(errors)) > 1.8).all()
 
 

@@ -12,8 +12,11 @@ from antrange._core.plain import plain
 from antrange.models import from_spec
 from antrange.models.fdtd import ChokeRing, ClutterShield, DielectricCavity, Fdtd, PatchOnPlate, Scatterer, _run, _solve
 from antrange.models.fdtd._antennas import L1_HZ, soft_slab
+from antrange.models.fdtd._problem import prepare
 from antrange.models.fdtd._stepper import Stepper, thread_count
 from tests.models.fdtd.closed_forms import HZ, solved, wire, worst_field
+
+pytestmark = pytest.mark.filterwarnings("ignore:cell_m. a wavelength")
 
 RING = {"kind": "magnetic-ring", "radius_m": 0.1, "z_m": 0.04}
 BLOCK = {"rho_m": (0, 0.3), "z_m": (-0.1, 0)}
@@ -54,7 +57,7 @@ def model(solids=None, source=RING, **keys):
             },
             "radiates nothing",
         ),
-        ({"solids": {"a": metal((0, 3e3), (-3e3, 0))}}, r"grid of 150,040 x 150,066, which needs [\d,.]+ GB"),
+        ({"solids": {"a": metal((0, 3e3), (-3e3, 0))}}, r"grid of 186,040 x [\d,]+, which needs [\d,.]+ GB"),
         ({"cell_m": 1e-12}, "limit is 50,000"),
         ({"frequency_hz": 1575.42}, "is the frequency in hertz"),
         ({"ground_z_m": 0.1}, "source: lies inside metal"),
@@ -102,7 +105,6 @@ def test_bad_antennas_are_refused_by_name(build, message):
             "was moved to the grid by 1 mm",
         ),
         ({"solids": {"a": metal((0, 0.2), (-0.1, 0)), "b": {**BLOCK, "eps_r": 2}}}, "solids.a has no effect"),
-        ({"solids": {"a": metal((0, 7), (-0.1, 0))}, "cell_m": 0.04}, "a wave lags"),
         ({"source": {"kind": "monopole", "length_m": 0.25}}, "stands on no metal"),
         (
             {"source": {"kind": "dipole", "z_m": -0.05}, "solids": {"a": {**BLOCK, "loss_tangent": 0.1}}},
@@ -115,6 +117,20 @@ def test_reservations_are_given_again_from_the_cache(keys, message):
         with pytest.warns(AntrangeWarning, match=message), collect_notes() as notes:
             model(**keys).pattern(0, 0)
         assert notes
+
+
+def test_a_large_body_needs_finer_cells_than_a_small_one():
+    (note,) = prepare(model({"a": metal((0, 20), (-0.1, 0))}, cell_m=0.025)._body(), [HZ]).notes
+    assert "a wave lags by up to 15°" in note
+
+
+@pytest.mark.parametrize(
+    ("radius", "eps_r", "cell"), [(1, 1, 1 / 200), (0.1, 1, 0.14 / 30), (3, 1, 0.01), (1, 25, 1 / 400)]
+)
+def test_the_default_cell(radius, eps_r, cell):
+    body = model({"a": {**BLOCK, "rho_m": (0, radius), "eps_r": eps_r}}, cell_m=None)._body()
+    problem = prepare(body, [HZ])
+    assert (problem.cell_m, problem.notes) == (pytest.approx(cell), ())
 
 
 def test_a_run_that_has_not_settled_says_so(monkeypatch):

@@ -152,7 +152,7 @@ def test_no_order_grows_after_a_kick(order, radius):
 
 
 def test_numba_is_imported_only_to_solve(root):
-    code = "import sys; from antrange.models.fdtd import ChokeRing; ChokeRing().expanded(); assert 'numba' not in sys.modules"
+    code = "import sys, antrange.models as models; models.ChokeRing().expanded(); assert 'numba' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=root)
 
 
