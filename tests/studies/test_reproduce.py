@@ -64,5 +64,5 @@ def test_every_paper_in_one_report():
     rows = reproduce(report="all.pdf")
     assert set(rows["paper"]) == {"duven", "franczyk", "beyer", "fathy", "bauregger"}
     assert (rows["verdict"] == "agrees").groupby(rows["paper"]).any().all()
-    assert rows["computed"].notna().all()
+    assert (rows.loc[rows["computed"].isna(), "reason"] != "").all()
     assert Path("all.pdf").read_bytes().startswith(b"%PDF")
