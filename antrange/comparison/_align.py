@@ -4,8 +4,9 @@ Pointing is fitted to magnitudes, so that it doesn't depend on the phase. The ti
 closed form, and inherit the pointing's uncertainty. All are applied to the theory: readings are never resampled.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from antrange._core.units import Floats, from_db
 from antrange.comparison import _centre
 from antrange.comparison._figures import phase_product, phase_rms_deg, strong_weight
 from antrange.comparison._frequencies import is_gain_table
-from antrange.comparison._misfit import Misfit, Spread, spread
+from antrange.comparison._misfit import Misfit, Spread, spread, without_jumps
 from antrange.comparison._pairing import Pair
 from antrange.comparison._residual import DIRECTIONS, mean, residual
 from antrange.comparison._shifts import best_shift, shifted
@@ -25,6 +26,8 @@ _LINEAR = ("theta", "phi", "co", "cross")
 # An angle less certain than this is not applied.
 _VAGUE_DEG = 10.0
 _STEP_DEG = 0.01
+# A large grid is thinned to this for all but the last steps.
+_ROUGH_DIRECTIONS = 3000
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,16 @@ class _Magnitudes:
         pattern = with_angles(self.pair, angles).theory_here()
         return np.concatenate([np.abs(pattern.field(name)) for name in self.theirs], axis=-1)
 
-    def misfit(self, angles: Mapping[str, float], top_db: Floats | None) -> Misfit:
+    def lit(self, angles: Mapping[str, float]) -> Floats:
+        """The theory, but NaN in a ground plane's shadow, whose sharp edge no real antenna has."""
+        field = self.theory(angles)
+        return np.where(field > 0, field, np.nan)
+
+    def misfit(self, angles: Mapping[str, float], top_db: Floats | None, *, shadow: bool = False) -> Misfit:
         pair = with_angles(self.pair, angles)
-        result = residual(pair, pair.theory_here(), top_db)
-        chosen = result.known if top_db is None else result.used
+        theory = pair.theory_here()
+        result = residual(pair, theory, top_db)
+        chosen = (result.known if top_db is None else result.used) & (shadow | (theory.gain_db > -np.inf))
         both = [Misfit.of(pair, np.abs(pair.measured.field(name)), chosen, free=True) for name in self.ours]
         if len(both) == 1:
             return both[0]
@@ -83,65 +92,61 @@ def _start(fitted: _Magnitudes, names: list[str]) -> dict[str, float]:
     if "pointing_deg" in start:
         start["pointing_deg"] = best_shift(pair.middle())
     trials = [start]
-    if TURNS[0] in start:
+    if turning := bool(start.keys() & set(TURNS)):
         one = pair.middle()
         peaks = [peak_index(side) for side in (one.theory_here(), one.measured)]
         theirs, ours = (unit_vectors(one.measured.theta_deg[i], one.measured.phi_deg[j])[0] for i, j in peaks)
         axis = np.cross(theirs, ours)
         turns = [axis / max(float(np.linalg.norm(axis)), 1e-9) * np.degrees(np.arccos(np.clip(theirs @ ours, -1, 1)))]
         turns += [np.array([0, 0, about_z]) for about_z in (45, -45, 90, -90, 135, -135, 180)]
-        trials += [start | dict(zip(TURNS, turn, strict=True)) for turn in turns]
+        trials += [start | {name: turn[i] for i, name in enumerate(TURNS) if name in start} for turn in turns]
     if "tilt_deg" in start:
         # The magnitudes of a purely linear field have no slope at zero tilt to set out along.
         trials = [trial | {"tilt_deg": tilt} for trial in trials for tilt in (1.0, -1.0)]
-    misfit = fitted.misfit(start, None)
+    misfit = fitted.misfit(start, None, shadow=True)
     costs = np.array([misfit.cost_db(fitted.theory(trial)) for trial in trials])
-    return trials[int(np.argmax(costs <= (1.3 if TURNS[0] in start else 1) * costs.min()))]
+    return trials[int(np.argmax(costs <= (1.3 if turning else 1) * costs.min()))]
 
 
 def _solve(fitted: _Magnitudes, misfit: Misfit, start: dict[str, float]) -> tuple[dict[str, float], Spread]:
     from scipy.optimize import least_squares
 
-    def vector(values: Floats) -> Floats:
-        return misfit.vector(fitted.theory(dict(zip(start, values, strict=True))))
+    # Solved for the change plus a constant, since the first trust region and the tolerance follow the point's size.
+    origin = np.full(len(start), 3.0)
 
-    def jacobian(values: Floats) -> Floats:
-        here = vector(values)
-        columns = [(vector(values + step) - here) / _STEP_DEG for step in _STEP_DEG * np.eye(len(values))]
-        return np.array(columns).reshape(len(values), len(here)).T
+    def angles(x: Iterable[float]) -> dict[str, float]:
+        return {name: start[name] + float(value) - 3.0 for name, value in zip(start, x, strict=True)}
 
-    values = np.array(list(start.values()))
-    slopes = jacobian(values)
-    if start:
-        # Solved for the change, since the first trust region is as large as the starting point.
-        found = least_squares(
-            lambda x: vector(values + x),
-            0 * values,
-            lambda x: jacobian(values + x),
-            x_scale=3.0,
-            ftol=1e-6,
-            max_nfev=25,
-        )
-        values, slopes = values + found.x, found.jac
-    angles = dict(zip(start, map(float, values), strict=True))
-    return angles, spread(misfit, fitted.theory(angles), slopes)
+    @lru_cache(maxsize=2)
+    def field(*x: float) -> Floats:
+        return fitted.lit(angles(x))
+
+    def jacobian(x: Floats) -> Floats:
+        here, columns = field(*x), []
+        for step in _STEP_DEG * np.eye(len(x)):
+            ahead = without_jumps(fitted.lit(angles(x - step)), here, fitted.lit(angles(x + step)))
+            columns.append((misfit.vector(ahead) - misfit.vector(here)) / _STEP_DEG)
+        return np.column_stack(columns)
+
+    if not start:
+        return {}, spread(misfit, field(), np.zeros((int(misfit.used.sum()), 0)))
+    found = least_squares(lambda x: misfit.vector(field(*x)), origin, jacobian, xtol=1e-4, ftol=1e-5, max_nfev=25)
+    return angles(found.x), spread(misfit, field(*found.x), found.jac)
 
 
 def _fit_angles(
     fitted: _Magnitudes, names: list[str], top_db: Floats | None
 ) -> tuple[dict[str, float], Misfit, Spread]:
     """The angles that the magnitudes determine. The others are held at zero."""
-    angles = _start(fitted, names)
-    misfit, settled = fitted.misfit(angles, top_db), False
+    rough = replace(fitted, pair=fitted.pair.thinned(_ROUGH_DIRECTIONS))
     while True:
+        angles = _start(rough, names)
+        angles = _solve(rough, rough.misfit(angles, None), angles)[0]
+        misfit = fitted.misfit(angles, top_db).with_knee_for(fitted.theory(angles))
         angles, found = _solve(fitted, misfit, angles)
-        if angles and found.sigma.max() > _VAGUE_DEG:
-            del angles[list(angles)[int(np.argmax(found.sigma))]]
-            angles = _start(fitted, list(angles)) if not set(TURNS) & set(names) else angles
-        elif settled:
+        if not angles or found.sigma.max() <= _VAGUE_DEG:
             return angles, misfit, found
-        else:
-            misfit, settled = fitted.misfit(angles, top_db).with_knee_for(fitted.theory(angles)), True
+        names = [name for number, name in enumerate(angles) if number != np.argmax(found.sigma)]
 
 
 def _level_sigma(pair: Pair, angles: dict[str, float], misfit: Misfit, found: Spread, top_db: Floats | None) -> float:

@@ -27,6 +27,17 @@ _BEAM_DB = 10.0
 _UNITS = {"db": (1, " dB"), "deg": (1, "°"), "m": (1000, " mm")}
 
 
+def component_name(component: str) -> str:
+    """A component as people say it."""
+    names = {"theta": "the θ component", "phi": "the φ component", "rhcp": "RHCP", "lhcp": "LHCP"}
+    names |= {name: f"the {name}-polar component" for name in ("co", "cross")}
+    return names.get(component, "total power" if component == "total" else f"the {component} hand")
+
+
+def _direction(theta_deg: float, phi_deg: float) -> str:
+    return f"θ = {round(theta_deg, 1) + 0.0:g}°, φ = {round(phi_deg, 1) + 0.0:g}°"
+
+
 def plus_minus(value: float, sigma: float) -> str:
     """A value rounded to the two figures of its uncertainty."""
     sigma = max(sigma, 1e-9 * abs(value), 1e-12)
@@ -42,14 +53,14 @@ def headline(pair: Pair, found: Mapping[str, Any]) -> str:
         else f"down to {pair.settings.range_db:g} dB under the peak"
     )
     at = "" if np.isnan(measured.frequency_hz[0]) else f" at {band(measured.frequency_hz)}"
-    what = "" if pair.component == "total" else f" in {pair.component}"
+    what = "" if pair.component == "total" else f" in {component_name(pair.component)}"
     text = f"Measurement and theory differ{what} by {found['rms_db']:.2f} dB rms{at}"
     if is_gain_table(measured):
         return f"{text}, and by {found['max_db']:.2f} dB at worst."
     weighted = "" if measured.is_cut or not pair.settings.solid_angle else ", weighted by solid angle"
     return (
         f"{text}, over {found['samples']:,} samples {where}{weighted}. The worst is {found['max_db']:.2f} dB, at "
-        f"θ = {found['worst_theta_deg']:.5g}°, φ = {found['worst_phi_deg']:.5g}°."
+        f"{_direction(found['worst_theta_deg'], found['worst_phi_deg'])}."
     )
 
 
@@ -133,7 +144,7 @@ def coverage(pair: Pair, theory: Pattern, result: Residual) -> Iterator[str]:
         _, row, column = np.unravel_index(np.nanargmax(ours), ours.shape)
         yield (
             f"Outside the directions used, the measurement reaches {np.nanmax(ours):+.1f} dB from the peak, at "
-            f"θ = {measured.theta_deg[row]:.5g}°, φ = {measured.phi_deg[column]:.5g}°, where the theory is under "
+            f"{_direction(measured.theta_deg[row], measured.phi_deg[column])}, where the theory is under "
             f"-{depth:g} dB."
         )
     elif not pair.settings.within_db and (deep := int(np.isfinite(ours).sum())) > 0.25 * result.known.sum():

@@ -136,6 +136,18 @@ class Misfit:
         return wild & (wild.sum() <= 0.1 * self.used.sum())
 
 
+def without_jumps(behind: Floats, here: Floats, ahead: Floats) -> Floats:
+    """The field one small step ahead, by its central difference.
+
+    Where an element goes behind its ground plane a field jumps, which would pass for an enormous slope and so for an
+    enormous precision. A jump lies on one side only, and there the other side's difference is taken.
+    """
+    before, after = here - behind, ahead - here
+    gentler = np.where(np.isnan(before) | (np.abs(after) < np.abs(before)), after, before)
+    smooth = np.abs(after - before) <= np.abs(gentler)
+    return np.asarray(here + np.where(smooth, (before + after) / 2, np.nan_to_num(gentler) * ~(before * after < 0)))
+
+
 def redundancy(errors: Floats) -> float:
     """How many neighbouring samples count as one, because their errors are alike. NaN marks unused samples.
 

@@ -44,6 +44,22 @@ class Pair:
         index = (self.measured.shape[0] - 1) // 2
         return replace(self, measured=at_indices(self.measured, [index]), theory=self.theory.at(index))
 
+    def thinned(self, directions: int) -> "Pair":
+        """A grid with rows and columns left out until about so many directions remain."""
+        measured = self.measured
+        stride = int(np.sqrt(self.weight.size / directions))
+        if measured.is_cut or stride < 2:
+            return self
+        rows, columns = (slice(None, None, stride if count > 8 * stride else 1) for count in measured.shape[1:])
+        sparse = measured.replace(
+            theta_deg=measured.theta_deg[rows],
+            phi_deg=measured.phi_deg[columns],
+            fields={name: values[:, rows, columns] for name, values in measured.fields.items()},
+            layers={name: values[:, rows, columns] for name, values in measured.layers.items()},
+        )
+        few = np.isfinite(sparse.gain_db).sum() < directions / 10
+        return self if few else replace(self, measured=sparse, weight=self.weight[rows, columns])
+
     @property
     def is_relative(self) -> bool:
         return not self.measured.is_absolute or self.theory.source.level == "relative"

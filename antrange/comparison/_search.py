@@ -11,7 +11,7 @@ import numpy as np
 from antrange._core.errors import InputError
 from antrange._core.progress import progress
 from antrange._core.units import Floats
-from antrange.comparison._misfit import Misfit, Spread, spread
+from antrange.comparison._misfit import Misfit, Spread, spread, without_jumps
 from antrange.comparison._workers import Workers
 
 Point = tuple[float, ...]
@@ -32,7 +32,7 @@ class Effort:
     tolerance: float
 
 
-CHEAP = Effort(line=101, each=128, starts=4, step=1e-5, tolerance=1e-8)
+CHEAP = Effort(line=101, each=128, starts=4, step=1e-5, tolerance=1e-6)
 # A time-stepping solver's answer is smooth only to about 1e-4, so its differences need a long step.
 COSTLY = Effort(line=16, each=16, starts=2, step=4e-3, tolerance=5e-4)
 
@@ -83,27 +83,30 @@ class Search:
     def _vector(self, values: Floats | None) -> Floats:
         return np.full(int(self.misfit.used.sum()), 1e3) if values is None else self.misfit.vector(values)
 
-    def _neighbours(self, point: Floats, step: float, way: int = 1) -> list[Floats]:
-        return [
-            point + axis * (way * step if 0 <= point @ axis + way * step <= 1 else -way * step)
-            for axis in np.eye(len(point))
-        ]
+    def _neighbours(self, point: Floats, step: float) -> list[Floats]:
+        """The point moved along each axis in turn; backwards where forwards would leave the box."""
+        return [point + axis * (step if 0 <= point @ axis + step <= 1 else -step) for axis in np.eye(len(point))]
 
     def _residuals(self, point: Floats) -> Floats:
         # The slopes are nearly always wanted next, and idle cores can find them meanwhile.
         ahead = self._neighbours(point, self.effort.step) if self.workers.is_parallel else []
         return self._vector(self._fields([point, *ahead])[0])
 
-    def _jacobian(self, point: Floats, way: int = 1) -> Floats:
-        near = self._neighbours(point, self.effort.step, way)
-        here, *others = self._fields([point, *near])
+    def _jacobian(self, point: Floats) -> Floats:
+        near = self._neighbours(point, self.effort.step)
+        mirrored = [np.clip(2 * point - other, 0, 1) for other in near] if self.effort is CHEAP else []
+        here, *others = self._fields([point, *near, *mirrored])
+        assert here is not None, "least squares only moves to points that it could compute"
         columns = []
-        for axis, (other, values) in enumerate(zip(near, others, strict=True)):
+        for axis, other in enumerate(near):
+            values, behind = others[axis], others[len(near) + axis] if mirrored else None
+            if values is not None and behind is not None and 0 < mirrored[axis][axis] < 1:
+                values = without_jumps(behind, here, values)
             # An impossible neighbour is tried the other way. A length on a solver's grid moves only by whole cells.
-            for step in (-way * self.effort.step, 0.03, -0.1):
-                if values is not None and not np.array_equal(values, here, equal_nan=True):  # type: ignore[arg-type]
+            for step in (-self.effort.step, 0.03, -0.1) if self.effort is COSTLY or values is None else ():
+                if values is not None and not np.array_equal(values, here, equal_nan=True):
                     break
-                other = self._neighbours(point, abs(step), 1 if step > 0 else -1)[axis]
+                other = self._neighbours(point, step)[axis]
                 values = self._fields([other])[0]
             change = self._vector(here if values is None else values) - self._vector(here)
             columns.append(change / (other - point)[axis])
@@ -172,8 +175,6 @@ class Search:
             minima = [self._refine(point) for point, _ in minima if self._cost(point) <= near]
             (point, converged), *others = sorted(minima, key=lambda found: self._cost(found[0]))
             slopes = self._jacobian(point)
-            if self.effort is CHEAP:
-                slopes = (slopes + self._jacobian(point, -1)) / 2
         values = self._field(point)
         found = spread(self.misfit, values, slopes)
         allowed = self._cost(point) ** 2 + _RIVAL * found.scatter_db**2 / self.misfit.used.sum()

@@ -8,6 +8,7 @@ import numpy as np
 from antrange._core.units import LIGHT_SPEED_M_S, Floats, from_db, hertz, to_db, wrap_deg
 from antrange.comparison._centre import phase_centre
 from antrange.comparison._figures import phase_product, phase_rms_deg, strong_weight
+from antrange.comparison._findings import component_name
 from antrange.comparison._frequencies import is_gain_table
 from antrange.comparison._misfit import DB_PER_NEPER
 from antrange.comparison._pairing import Pair, laid_in, plane_name
@@ -22,6 +23,7 @@ from antrange.pattern._polarisation import PAIRS
 _FAR_BETTER = 0.6
 # Under these there is nothing to explain.
 _SMALL_DB, _SMALL_DEG = 0.15, 5.0
+_DIRECTIONS = 5000
 # Other planes that a cut might lie in, as (θ, φ); the angle that varies has two values.
 _PLANES = (((0, 1), (0,)), ((0, 1), (90,)), ((90,), (0, 1)), ((0, 1), (45,)), ((0, 1), (135,)))
 
@@ -113,7 +115,10 @@ def _swapped(pair: Pair, theory: Pattern) -> Iterator[str]:
         )
         if (straight > _SMALL_DB and crossed < _FAR_BETTER * straight) or (weak and crossed < 3):
             what = "hand of polarisation looks" if two == PAIRS[2] else "two linear polarisations look"
-            yield f"The {what} swapped: the measured {ours} follows the theory's {other}, within {crossed:.2f} dB rms."
+            yield (
+                f"The {what} swapped: what was measured as {component_name(ours)} follows {component_name(other)} "
+                f"of the theory, within {crossed:.2f} dB rms."
+            )
             return
 
 
@@ -129,7 +134,7 @@ def likelier_component(pair: Pair) -> tuple[str, float] | None:
 def _one_component(pair: Pair, now_db: float) -> Iterator[str]:
     if found := likelier_component(pair):
         yield (
-            f"The measurement is taken as total power, but follows the theory's {found[0]} component far better: "
+            f"The measurement is taken as total power, but follows {component_name(found[0])} far better: "
             f"{found[1]:.2f} dB rms in shape, against {now_db:.2f} dB. If that is what was measured, use "
             f"--component {found[0]}."
         )
@@ -230,7 +235,7 @@ def symptoms(pair: Pair) -> list[str]:
     if is_gain_table(pair.measured):
         return []
     posed = pair.middle()
-    plain = replace(posed, theory=replace(posed.theory, pose=Pose()))
+    plain = replace(posed, theory=replace(posed.theory, pose=Pose())).thinned(_DIRECTIONS)
     theory, now = plain.theory_here(), _rms(plain)
     found = [*_swapped(plain, theory), *_conjugated(posed.posed(centre_m=(0, 0, 0), tilt_deg=0.0))]
     if _SMALL_DB < now < np.inf:

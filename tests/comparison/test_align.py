@@ -41,6 +41,20 @@ def test_pointing_round_a_cone():
     )
 
 
+@pytest.mark.parametrize("angles", [(CIRCLE, [0]), SPHERE], ids=["cut", "sphere"])
+def test_the_edge_of_a_ground_plane_is_not_taken_for_a_slope(angles):
+    # A monopole's field stops dead at the horizon, on which samples lie.
+    monopole = {"model": "monopole", "frequency_hz": FREQUENCY_HZ, "length_m": HALF_WAVE["length_m"] / 2}
+    theta, phi = np.meshgrid(*map(np.radians, angles), indexing="ij")
+    from_axis = np.degrees(np.arccos(np.cos(theta) * np.cos(0.03) + np.sin(theta) * np.cos(phi) * np.sin(0.03)))
+    level = np.where(
+        from_axis <= 90, dipole_db(from_axis) + np.random.default_rng(6).normal(0, 0.1, theta.shape), -np.inf
+    )
+    terms = compare(Pattern.from_db(FREQUENCY_HZ, *angles, level), monopole, align=True).summary["alignment"]
+    pointing = terms.get("pointing_deg") or terms["pointing_y_deg"]
+    assert abs(pointing["value"] - np.degrees(0.03)) < 3 * pointing["sigma"] < 0.3
+
+
 def test_what_symmetry_hides_is_left_alone():
     theta, phi = np.meshgrid(*map(np.radians, SPHERE), indexing="ij")
     from_axis = np.arccos(np.cos(theta) * np.cos(0.1) + np.sin(theta) * np.cos(phi) * np.sin(0.1))

@@ -38,7 +38,7 @@ def test_a_mirrored_sphere():
 
 def test_a_swapped_hand():
     left, right = horn(CIRCLE, [0], hand=0.8), horn(CIRCLE, [0], hand=-0.8)
-    assert said(compare(left, right), "hand of polarisation looks swapped: the measured lhcp follows the theory's rhcp")
+    assert said(compare(left, right), "hand of polarisation looks swapped: what was measured as LHCP follows RHCP")
 
 
 @pytest.mark.parametrize("align", [False, True])
