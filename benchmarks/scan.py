@@ -92,9 +92,7 @@ def main() -> None:
         still, moving, engine = np.min(rounds, axis=0)
         print(f"a point at 201 frequencies: engine {engine:.2f} ms, commit included")
         for label, bare in (("pyvisa and pyserial", moving), ("pyvisa alone, not moving", still)):
-            print(
-                f"  bare loop, {label}: {bare:.2f} ms; the engine adds {engine - bare:.2f} ms, ratio {engine / bare:.2f}"
-            )
+            print(f"  bare loop, {label}: {bare:.2f} ms; engine adds {engine - bare:.2f} ms, ratio {engine / bare:.2f}")
         usual, always = (commit_ms(folder / "commits.db", flush_s) for flush_s in (_points.FLUSH_S, 0))
         print(f"  the commit alone: {usual:.2f} ms; were each one flushed to the disk, {always:.2f} ms")
         sphere(folder / "sphere.db")

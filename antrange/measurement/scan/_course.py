@@ -90,7 +90,8 @@ def _course(plan: Plan, scan: ScanSpec, driven: tuple[str, ...]) -> Course:
     raster = _raster(scan, rest)
     readings = scan.spin_readings or _SPIN_READINGS
     spin_step = scan.spin_step_deg or 180 / readings
-    channels = np.array(scan.source_deg or _CHANNELS.get(scan.polarisation or "theta", np.arange(readings) * spin_step))
+    spin = [reading * spin_step for reading in range(readings)]
+    channels = np.array(spin if scan.spinning else scan.source_deg or _CHANNELS[scan.polarisation or "theta"])
     sizes = [len(values) for values in raster.values()]
     along, cut, channel, passes = _order(scan, sizes[0], sizes[1], len(channels))
     angles = {name: values[index] for (name, values), index in zip(raster.items(), (along, cut), strict=True)}
@@ -137,7 +138,7 @@ def _with_returns(course: Course, plan: Plan, spec: ReferenceSpec, driven: tuple
     if (spec.theta_deg, spec.phi_deg, spec.source_deg) != (None, None, None):
         given = {"theta_deg": theta, "phi_deg": phi, "source_deg": spec.source_deg}
         source = targets["source"]
-        targets = _course(plan, ScanSpec(kind="point", **given), driven).targets(0)  # type: ignore[arg-type]
+        targets = _course(plan, ScanSpec(kind="point", **given), driven).targets(0)
         targets["source"] = source if spec.source_deg is None else targets["source"]
     between = np.arange(0, len(course), spec.every) if spec.every else np.flatnonzero(np.diff(course.cut, prepend=-1))
     before = np.append(between, len(course))

@@ -149,7 +149,7 @@ class Scanner:
             # The drivers check this too, but a lab's own may not.
             assert self._setup is not None
             for name in self.plan.sweep.parameters:
-                if np.shape(traces.get(name)) != np.shape(self._setup.frequency_hz):
+                if name not in traces or np.shape(traces[name]) != np.shape(self._setup.frequency_hz):
                     raise InstrumentError(f"the analyser's {name} trace is missing or has the wrong length")
                 if not np.isfinite(traces[name]).all():
                     raise InstrumentError(f"the analyser's {name} trace holds values that aren't numbers")

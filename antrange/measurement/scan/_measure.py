@@ -79,12 +79,16 @@ def _carry_out(
         warn("a recording has no cut to plot live; `antrange report RUN` shows it as far as it has got")
     with nullcontext() if wire_log is None else log_wire(wire_log):
         run = engine.run(session, observers)
-    if not engine.plan.calibrate:
+    return _calibrated(run, engine.plan)
+
+
+def _calibrated(run: Run, plan: AnyPlan) -> Run:
+    if not plan.calibrate:
         return run
     from antrange.measurement.steps._chain import calibrate_chain
 
     with naming(f"run {run.id} is complete and stored, but its calibration failed"):
-        return calibrate_chain(run, engine.plan.calibrate, db=run.store, tags=run.tags)
+        return calibrate_chain(run, plan.calibrate, db=run.store, tags=run.tags)
 
 
 def dry_run(plan: PlanLike, *, db: Database = None, replay: Run | int | None = None) -> dict[str, Any]:
@@ -149,6 +153,8 @@ def resume(
     run = _run(store, run)
     found = stored_plan(run)
     if run.status == "complete":
+        if found.calibrate and not any(run.id in other.inputs.values() for other in store.runs(kind="calibration")):
+            return _calibrated(run, found)
         raise InputError(f"run {run.id} is already complete")
     if plan is not None:
         found = _with_instruments(found, plan, store)

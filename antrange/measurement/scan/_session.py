@@ -12,6 +12,9 @@ from antrange.db._schema import runs
 from antrange.db._store import Store
 from antrange.measurement.scan._stopping import Stops
 
+# The UUIDs of runs that this process has stopped taking, but could not mark so, as the disk was full.
+_unreleased: set[str] = set()
+
 
 class ChangedError(InstrumentError):
     """The set-up is not as it was when a run's points were taken."""
@@ -50,8 +53,7 @@ class Session:
                     failed = True
                     try:
                         if self.resumed:
-                            with self.stops.held():
-                                self._own(self._store._claim(self.resumed.id))
+                            self._claim(self.resumed)
                         yield
                         failed = False
                     finally:
@@ -107,6 +109,13 @@ class Session:
         while self._run is not None and self._events:
             self._store._log(self._run.id, self._events.pop(0))
 
+    def _claim(self, run: Run) -> None:
+        with self.stops.held():
+            if run.uuid in _unreleased:
+                self._store._finish(run.id, "failed")
+                _unreleased.remove(run.uuid)
+            self._own(self._store._claim(run.id))
+
     def _own(self, run: Run) -> None:
         self._run = run
         self.writer = self._open.enter_context(PointWriter(self._store.path, run.id))
@@ -119,13 +128,14 @@ class Session:
         refused = isinstance(error, ChangedError)
         status: Status = "failed" if isinstance(error, Exception) and not refused else "interrupted"
         cause = {KeyboardInterrupt: "Ctrl-C", SystemExit: "told to end"}.get(type(error)) or str(error) or repr(error)
-        # On a full disk this fails too. The run is then listed as interrupted once this process has gone.
+        _unreleased.add(run.uuid)
         with suppress(StorageError):
             with self._store._transaction() as connection:
                 taken_over = count_points(connection, run.id) != self.count and hasattr(self, "writer")
             if not taken_over:
                 self._store._finish(run.id, status, {"points": self.count, **self.summary}, notes)
-                self.log(f"stopped after {self.count} points: {cause}")
+            _unreleased.remove(run.uuid)
+            self.log(f"stopped after {self.count} points: {cause}")
         advice = f"run {run.id} keeps its {self.count} points; `antrange resume {run.id}` continues it"
         if not isinstance(error, AntrangeError):
             error.add_note(advice)

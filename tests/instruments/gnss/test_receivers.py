@@ -102,7 +102,7 @@ def test_the_ubx_driver_sends_what_pyubx2_would():
 def test_silence_and_a_closed_link_are_faults(driver):
     with (
         scripted(driver=driver, timeout_s=0.1) as (receiver, _),
-        pytest.raises(InstrumentError, match="silent|nothing"),
+        pytest.raises(InstrumentError, match=r"silent|nothing"),
     ):
         receiver.read()
     with scripted(driver=driver) as (receiver, peer):
@@ -168,11 +168,13 @@ def test_the_baud_rate_is_found(monkeypatch):
 
 @posix
 def test_a_wrong_baud_rate_is_named():
-    with terminal(lambda _: b"\xfe\x80\n") as name:
-        with closing(make_receiver(ReceiverSpec(address=name, baud=4800, timeout_s=1))) as receiver:
-            receiver.open()
-            with pytest.raises(InstrumentError, match="right port and baud rate"):
-                take(receiver, 1)
+    with (
+        terminal(lambda _: b"\xfe\x80\n") as name,
+        closing(make_receiver(ReceiverSpec(address=name, baud=4800, timeout_s=1))) as receiver,
+    ):
+        receiver.open()
+        with pytest.raises(InstrumentError, match="right port and baud rate"):
+            take(receiver, 1)
 
 
 @posix

@@ -4,6 +4,7 @@ import re
 import signal
 import sqlite3
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -128,6 +129,18 @@ def test_a_scripts_objects_are_stored_for_resuming_and_calibrating():
     assert np.nanmax(run.load().gain_db) == pytest.approx(2.151, abs=0.002)
 
 
+def test_a_calibration_that_failed_after_the_scan_is_run_again():
+    horn = measure(plan({"kind": "point"}, {"fitted": "horn"}))
+    (table := Path("horn.csv")).write_text("frequency_hz,gain_dbi\n8e8,15\n2e9,15\n")
+    keys = plan(calibrate=[{"method": "transfer", "reference": horn.id, "standard": "horn.csv"}])
+    with pytest.raises(InputError, match=r"run 2 is complete and stored, but its calibration failed.*horn\.csv"):
+        measure(keys, on_point=lambda point: point.index or table.rename("away.csv"))
+    Path("away.csv").rename(table)
+    assert np.nanmax(resume(2).load().gain_db) == pytest.approx(2.151, abs=0.002)
+    with pytest.raises(InputError, match="already complete"):
+        resume(2)
+
+
 def test_drift_goes_on_across_a_resumption():
     keys = plan(virtual={"drift_db_per_hour": 12})
     scan = resume(interrupted(keys, 10)).load()
@@ -180,6 +193,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(monkeypatch, made_safe):
 
     with monkeypatch.context() as patch:
         patch.setattr(PointWriter, "__init__", cramped)
+        patch.setattr(Store, "_finish", Mock(side_effect=StorageError("no room even for the status")))
         with pytest.raises(StorageError, match=r"disk is full.*antrange resume 1"):
             measure(keys)
     assert made_safe == [[]]

@@ -105,13 +105,16 @@ def start(*words):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-def wait_for(process, count):
-    """Read the running scan from this process, until it has so many points."""
+def wait_for(process, number, count):
+    """Read a scan from this process, until it is under way with so many points. The result is how many it has."""
     store = Store()
-    while not store.runs() or len(store.load(1)) < count:
-        assert process.poll() is None, process.communicate()
-        time.sleep(0.02)
-    return store.load(1)
+    while True:
+        ended = process.poll() is not None
+        begun = len(runs := store.runs()) == number and runs[-1].status != "interrupted"
+        if begun and (held := len(runs[-1].load())) >= count:
+            return held
+        assert not ended, process.communicate()
+        time.sleep(0.04)
 
 
 @pytest.fixture
@@ -123,28 +126,28 @@ def slow_scan(root):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_twenty_kills_at_random_moments_lose_nothing(slow_scan):
     path, whole = slow_scan
-    chance, kept = random.Random(3), 0
-    for kill in range(20):
-        with start(*(["resume", 1] if kill else ["measure", path])) as process:
-            seen = wait_for(process, kept + 1)
-            if kill % 4 == 3:
-                # Once more, and this time while it starts up, claims the run or measures a stored point again.
-                process.kill()
-                process.wait()
-                process = start("resume", 1)
-                while Store().get(1).status != "running" and process.poll() is None:
-                    time.sleep(0.01)
-            time.sleep(chance.uniform(0, 0.2))
+    chance, kills, number, kept = random.Random(3), 0, 1, 0
+    while kills < 20:
+        with start(*(["resume", number] if kept else ["measure", path])) as process:
+            # Every fourth kill comes while the process claims the run or measures a stored point again.
+            early = kept and kills % 4 == 3
+            seen = wait_for(process, number, kept + (not early))
+            time.sleep(chance.uniform(0, 0.03 if early else 0.3))
             process.kill()
             process.communicate()
-        run = Store().get(1)
+        run = Store().get(number)
         kept = len(run.load())
-        assert run.status == "interrupted"
-        assert kept >= len(seen)
+        assert kept >= seen
         assert content(run.load()) == content(whole, kept)
-    assert content(resume(1).load()) == content(whole)
+        if kept < len(whole):
+            assert run.status == "interrupted"
+            kills += 1
+        else:
+            number, kept = number + 1, 0
+    assert content(resume(number).load()) == content(whole)
 
 
 @pytest.mark.slow
@@ -152,7 +155,7 @@ def test_twenty_kills_at_random_moments_lose_nothing(slow_scan):
 def test_sigterm_stops_in_good_order_and_only_one_of_two_processes_resumes(slow_scan):
     path, whole = slow_scan
     with start("measure", path, "--wire-log", "wire.txt") as process:
-        wait_for(process, 3)
+        wait_for(process, 1, 3)
         with pytest.raises(InputError, match=f"still running, in process {process.pid}"):
             resume(1)
         process.terminate()

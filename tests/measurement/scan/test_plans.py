@@ -134,5 +134,6 @@ def test_the_example_plans_run(path, cli):
 
 def test_the_automation_example_finds_the_dipoles_gain(capsys):
     runpy.run_path(str(EXAMPLES / "automate_range.py"))
-    assert "phi = 90, 2.15 dBi, 78 degrees wide" in capsys.readouterr().out
+    gain_db = float(re.search(r"phi = 90, (\S+) dBi, 78 degrees wide", capsys.readouterr().out)[1])
+    assert gain_db == pytest.approx(2.15, abs=0.03)  # the readings' noise is 0.008 dB
     assert [run.kind for run in Store().runs()] == ["scan", "scan", "calibration"]

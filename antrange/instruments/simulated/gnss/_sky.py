@@ -121,7 +121,7 @@ class Sky:
         """Eθ and Eφ; nothing where the pattern has no value."""
         if self._antenna.is_cut:
             phi_deg = np.full_like(phi_deg, self._antenna.phi_deg[0])
-        return np.nan_to_num(np.array(self._field(theta_deg, phi_deg, np.array([frequency_hz])))[:, 0])
+        return np.asarray(np.nan_to_num(np.array(self._field(theta_deg, phi_deg, np.array([frequency_hz])))[:, 0]))
 
     def epochs(self, from_s: float | None = None) -> Iterator[Epoch]:
         """What the receiver reports, without end, in whole degrees and decibels.
@@ -136,12 +136,12 @@ class Sky:
             time_s = np.round((block * _BLOCK + np.arange(_BLOCK)) * spec.interval_s, 2)
             azimuth, elevation, level = self.levels(time_s)
             level = level + spec.noise_db * np.random.default_rng([spec.seed, block]).standard_normal(level.shape)
-            angles = np.stack([np.round(azimuth) % 360, np.round(elevation)], axis=-1)
             for index in range(skipped, _BLOCK):
                 locked = level[index] >= spec.lock_dbhz + np.where(locked, 0, _HYSTERESIS_DB)
                 snr = np.where(locked, np.minimum(np.round(level[index]), MAX_SNR_DBHZ), 0).tolist()
+                bearing, height = (np.round(azimuth[index]) % 360).tolist(), np.round(elevation[index]).tolist()
                 samples = [
-                    Sample(self.satellites[number], signal, *angles[index, number].tolist(), snr[number][which])
+                    Sample(self.satellites[number], signal, bearing[number], height[number], snr[number][which])
                     for which, signal in enumerate(self.signals)
                     for number in np.flatnonzero(elevation[index] > 0).tolist()
                 ]

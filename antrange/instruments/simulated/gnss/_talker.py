@@ -83,7 +83,8 @@ def ubx_payloads(epoch: Epoch) -> dict[int, bytes]:
     place = [round(value) for value in (site.longitude_deg * 1e7, site.latitude_deg * 1e7, *[site.height_m * 1e3] * 2)]
     fix = struct.pack("<H5BBIi", *when.timetuple()[:6], 0b111, 30, when.microsecond * 1000)
     fix += struct.pack("<BBxB4iII", 3 * fixed, fixed, len(used), *place, 1500, 2500)
-    satellites, signals = {}, []
+    satellites: dict[int, bytes] = {}
+    signals = []
     for sample in epoch.samples:
         number, snr = _number(sample), int(sample.snr_dbhz)
         quality = 7 if snr else 1
