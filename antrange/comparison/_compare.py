@@ -73,7 +73,7 @@ def compare(
             outcome = compare_impedances(*_networks(ours, theirs), settings, judged_by)
         else:
             other = theirs.data if isinstance(theirs.data, Model) else theirs.pattern()
-            pattern = measured_pattern(ours, other, reading and reading.frequency_hz)
+            pattern = measured_pattern(ours, other, reading.frequency_hz if reading else None)
             outcome = compare_patterns(pattern, other, settings, judged_by)
     return store._save(draft("comparison", outcome, ours, theirs, stored_settings(settings, judged_by), notes, tags))
 

@@ -201,7 +201,7 @@ def lobes(measured: Pattern, theory: Pattern, range_db: float) -> "DataFrame":
     if not measured.is_cut:
         phi = float(theory.phi_deg[peak_index(theory)[1]])
         measured, theory = measured.cut(phi_deg=phi), theory.cut(phi_deg=phi)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     if np.isfinite(measured.gain_db).any():
         for kind, find in (("sidelobe", sidelobes), ("null", nulls)):
             for two in _partners(find(measured, prominence_db=3.0), find(theory, prominence_db=3.0)):
@@ -210,5 +210,5 @@ def lobes(measured: Pattern, theory: Pattern, range_db: float) -> "DataFrame":
                 # What one side alone has, down in the noise, is no feature of the antenna.
                 if all(two) or np.nanmax(level) > -range_db:
                     rows.append((kind, *angle, *level))
-    rows.sort(key=lambda row: (row[0] == "null", np.nanmean(row[1:3])))
+    rows.sort(key=lambda row: (row[0] == "null", np.nanmean([row[1], row[2]])))
     return pd.DataFrame(rows, columns=["kind", "measured_deg", "theory_deg", "measured_db", "theory_db"])

@@ -66,7 +66,7 @@ def fit(
         if is_network(ours.data):
             fitted, outcome = fit_impedance(ours.data, model, box, settings, pool, limits=judged_by)
         else:
-            pattern = measured_pattern(ours, model, reading and reading.frequency_hz)
+            pattern = measured_pattern(ours, model, reading.frequency_hz if reading else None)
             fitted, outcome = fit_pattern(pattern, model, box, settings, pool, free_level=free_level, limits=judged_by)
     asked = {"vary": vary, "free_level": free_level, **stored_settings(settings, judged_by)}
     return store._save(draft("fit", outcome, ours, resolve(fitted), asked, notes, tags, spec=given.record))

@@ -243,7 +243,7 @@ def _sentences(table: "DataFrame", correlation: Floats, box: Box, solution: Solu
 
 def _left_db(solution: Solution) -> float:
     """The misfit that is left, by one measure for all fits."""
-    return replace(solution.misfit, knee_db=-20.0).cost_db(solution.field)
+    return replace(solution.misfit, knee_db=-20.0, floor=0.0).cost_db(solution.field)
 
 
 def _is_poor(solution: Solution) -> bool:

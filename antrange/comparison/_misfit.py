@@ -18,6 +18,8 @@ from antrange.comparison._settings import RANGE_DB
 
 DB_PER_NEPER = 20 / np.log(10)
 _KNEES_DB = np.arange(-60.0, 1, 5)
+# More than this in a null is a disagreement, not noise.
+_HIGHEST_FLOOR = 0.1
 # No range and no file is better than this, so no uncertainty is reckoned from less.
 _LEAST_SCATTER_DB = 1e-3
 
@@ -28,7 +30,7 @@ class Misfit:
 
     `measured` has been divided by `peak`. `weight` averages 1 over the samples used. `precision` is the inverse of
     each sample's relative uncertainty. A `censored` reading is only an upper bound. The level is fitted over the
-    axes in `free`.
+    axes in `free`. `floor` is the noise's field, whose power is added to the theory's.
     """
 
     measured: Floats
@@ -38,6 +40,7 @@ class Misfit:
     censored: Bools
     free: tuple[int, ...] | None
     knee_db: float = -20.0
+    floor: float = 0.0
 
     @classmethod
     def of(cls, pair: Pair, magnitude: Floats, chosen: Bools, *, free: bool) -> "Misfit":
@@ -75,22 +78,42 @@ class Misfit:
     def _stabilised(self) -> Floats:
         return np.asarray(np.arcsinh(self.measured / from_db(self.knee_db)))
 
+    def _levelled(self, theory: Floats) -> Floats:
+        """The theory on the scale of `measured`, at its best level if that is free."""
+        field = np.where(self.used, theory / self.peak, np.nan)
+        if self.free is None:
+            return np.asarray(field)
+        knee, weight = from_db(self.knee_db), self.weight * self.precision**2 * ~np.isnan(field) * ~self.censored
+        ours, theirs = (mean(side**2, weight, self.free) for side in (self.measured, field))
+        field = field * np.sqrt(np.nan_to_num(ours / np.maximum(theirs, 1e-200), nan=1))
+        for _ in range(30):
+            power = field**2 + self.floor**2
+            slope = field**2 / np.sqrt(np.maximum(power * (power + knee**2), 1e-200))
+            pull = mean(slope * (self._stabilised - np.arcsinh(np.sqrt(power) / knee)), weight, self.free)
+            step = np.nan_to_num(pull / np.maximum(mean(slope**2, weight, self.free), 1e-200))
+            field = field * np.exp(np.clip(step, -2, 2))
+            if np.abs(step).max() < 1e-10:
+                break
+        return np.asarray(field)
+
     def errors_db(self, theory: Floats) -> Floats:
         """The stabilised residual of each sample; NaN where it isn't used or the theory has no value."""
-        field = np.where(self.used, theory / self.peak / from_db(self.knee_db), np.nan)
-        if self.free is not None:
-            weight = self.weight * self.precision**2 * ~np.isnan(field) * ~self.censored
-            own = mean(self.measured**2, weight, self.free) / from_db(self.knee_db) ** 2
-            field = field * np.sqrt(np.nan_to_num(own / np.maximum(mean(field**2, weight, self.free), 1e-200), nan=1))
-            for _ in range(30):
-                slope = field / np.hypot(1, field)
-                pull = mean(slope * (self._stabilised - np.arcsinh(field)), weight, self.free)
-                step = np.nan_to_num(pull / np.maximum(mean(slope**2, weight, self.free), 1e-200))
-                field = field * np.exp(np.clip(step, -2, 2))
-                if np.abs(step).max() < 1e-10:
-                    break
-        error = DB_PER_NEPER * self.precision * (self._stabilised - np.arcsinh(field))
+        expected = np.sqrt(self._levelled(theory) ** 2 + self.floor**2) / from_db(self.knee_db)
+        error = DB_PER_NEPER * self.precision * (self._stabilised - np.arcsinh(expected))
         return np.where(self.censored, np.minimum(error, 0), error)
+
+    def _noise_floor(self, theory: Floats) -> float:
+        """The field that is read where the theory has next to none; 0 if too few samples show it."""
+        field = self._levelled(theory)
+        known = ~np.isnan(field) & ~self.censored
+        ours, theirs = self.measured[known], field[known]
+        weak, floor = theirs <= np.quantile(theirs, 0.1) if known.any() else known[known], 0.0
+        for _ in range(4):
+            if weak.sum() < 8:
+                return 0.0
+            floor = float(np.sqrt(max(ours[weak].mean() ** 2 - theirs[weak].mean() ** 2, 0)))
+            weak = theirs < 2 * floor
+        return min(floor, _HIGHEST_FLOOR)
 
     def vector(self, theory: Floats) -> Floats:
         """The weighted residuals of the used samples. Samples that the theory lacks give it no advantage."""
@@ -109,19 +132,22 @@ class Misfit:
         return np.asarray(np.hypot(1, from_db(self.knee_db) / np.maximum(self.measured, 1e-6)) / self.precision)
 
     def with_knee_for(self, theory: Floats) -> "Misfit":
-        """The misfit with the knee that suits what this theory leaves."""
+        """The misfit with the knee and the floor that suit what this theory leaves."""
 
         def deviance(misfit: "Misfit") -> float:
             stretch = float(mean(np.log(misfit.db_per_error), misfit.weight * ~misfit.censored))
             return float(np.log(max(misfit.cost_db(theory), _LEAST_SCATTER_DB))) + stretch
 
-        likeliest = min((replace(self, knee_db=knee) for knee in _KNEES_DB), key=deviance)
+        floors = dict.fromkeys([0.0, self._noise_floor(theory)])
+        likeliest = min(
+            (replace(self, knee_db=knee, floor=floor) for floor in floors for knee in _KNEES_DB), key=deviance
+        )
         if not likeliest.is_systematic(theory):
             return likeliest
         # What is left is the model's error, which has no noise law. Then the misfit is the comparison's own, in
         # decibels down to its floor, unless the weakest readings show that the noise lies higher.
         weakest_db = float(to_db(np.quantile(self.measured[self.used], 0.1)))
-        return replace(self, knee_db=min(likeliest.knee_db, max(-RANGE_DB, weakest_db + 10)))
+        return replace(likeliest, knee_db=min(likeliest.knee_db, max(-RANGE_DB, weakest_db + 10)))
 
     def is_systematic(self, theory: Floats) -> bool:
         """Whether neighbouring residuals are too much alike to be noise."""
@@ -133,7 +159,7 @@ class Misfit:
         wild = size > max(1.0, 6 * 1.4826 * float(np.median(size[self.used])))
         beside = sum(np.roll(size, way, axis) for axis in DIRECTIONS if size.shape[axis] > 1 for way in (-1, 1))
         wild &= size > beside
-        return wild & (wild.sum() <= 0.1 * self.used.sum())
+        return np.asarray(wild & (wild.sum() <= 0.1 * self.used.sum()))
 
 
 def without_jumps(behind: Floats, here: Floats, ahead: Floats) -> Floats:

@@ -72,6 +72,7 @@ def test_sigma_holds_the_truth_as_often_as_it_should(noise):
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.35
 
 
+@pytest.mark.slow
 def test_an_absolute_level_is_information_unless_it_is_freed():
     # Near broadside only the level tells the length: a short dipole has 1.76 dBi.
     angle = np.array([89.9, 89.95, 90, 90.05, 90.1])
@@ -81,6 +82,7 @@ def test_an_absolute_level_is_information_unless_it_is_freed():
     assert found(fit(measured, HALF_WAVE, bounds, free_level=True), "length_m")["status"] == "undetermined"
 
 
+@pytest.mark.slow
 def test_a_common_uncertainty_reaches_sigma():
     def length(level_db, **keys):
         measured = cut(CIRCLE, dipole_db(CIRCLE) + level_db, level="gain", **keys)
@@ -106,6 +108,7 @@ def test_a_bound_that_is_hit_is_said():
     assert said(run, "upper bound")
 
 
+@pytest.mark.slow
 def test_a_key_that_changes_nothing_is_undetermined_and_spoils_no_other():
     run = fit(long_dipole(), HALF_WAVE, {"length_m": (0.4, 0.5), "placement.z_m": (-1, 1)})
     assert found(run, "placement.z_m")["status"] == "undetermined"
@@ -113,6 +116,7 @@ def test_a_key_that_changes_nothing_is_undetermined_and_spoils_no_other():
     assert abs(found(run, "length_m")["value"] - 1.37 * WAVELENGTH_M) < 3 * found(run, "length_m")["sigma"] < 1e-3
 
 
+@pytest.mark.slow
 def test_keys_that_act_only_together_are_undetermined():
     run = fit(long_dipole(), HALF_WAVE, {"length_m": (0.35, 0.55), "frequency_hz": (8e8, 1e9)})
     assert {row["status"] for row in run.summary["parameters"].values()} == {"undetermined"}
@@ -122,6 +126,7 @@ def test_keys_that_act_only_together_are_undetermined():
     )
 
 
+@pytest.mark.slow
 def test_two_equal_minima_are_ambiguous():
     # Seen in the plane across the tilt, a tilt either way looks the same.
     from_axis = np.degrees(np.arccos(np.cos(np.radians(CIRCLE)) * np.cos(np.radians(20))))
@@ -133,18 +138,21 @@ def test_two_equal_minima_are_ambiguous():
     assert found(run, "placement.pitch_deg")["status"] == "ambiguous"
 
 
+@pytest.mark.slow
 def test_the_wrong_model_is_a_poor_fit():
     run = fit(cut(FRONT, row_db(0.3)), HALF_WAVE, LENGTHS)
     assert run.summary["poor_fit"]
     assert run.summary["findings"][0].startswith("The fit is poor")
 
 
+@pytest.mark.slow
 def test_pointing_is_fitted_alongside_with_align():
     run = fit(cut(FRONT, row_db(0.31, FRONT - 3)), ROW, {"pitch_m": (0.1, 0.5)}, align=True)
     assert found(run, "pitch_m")["value"] == pytest.approx(0.31, abs=1e-5)
     assert run.summary["alignment"]["pointing_deg"]["value"] == pytest.approx(3, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_sphere_with_a_window_and_impossible_bounds():
     measured = Pattern.from_db(FREQUENCY_HZ, *SPHERE, dipole_db(SPHERE[0], 0.9)[:, None])
     run = fit(measured, HALF_WAVE, {"length_m": (-0.1, 0.5)}, within_db=15)

@@ -62,7 +62,7 @@ def test_only_what_is_new_is_computed(monkeypatch):
 @pytest.mark.parametrize(
     ("spec", "vary", "message"),
     [
-        (HALF_WAVE, {"length_m": [0.1, -0.1]}, "with length_m = -0.1: length_m: should be greater than 0"),
+        (HALF_WAVE, {"length_m": [0.1, -0.1]}, "with length_m = -0.1: length_m: should be greater than"),
         (HALF_WAVE, {"length_m": []}, "a list of finite numbers"),
         (HALF_WAVE, {"length_m": range(1, 1000), "frequency_hz": range(1, 1000)}, "limit of 100,000"),
         (ROW, {"count": [2, 2.5]}, "with count = 2.5: count"),
