@@ -114,9 +114,9 @@ def _cut_sets(file: File) -> list[Pattern]:
     angles = [[cut.fixed_deg for cut in cuts] for cuts in sets]
     if len(sets) > 1 and len(angles[-1]) < len(angles[0]) and angles[-1] == angles[0][: len(angles[-1])]:
         raise InputError(f"is cut short: its last set has {len(angles[-1])} cuts, and its first {len(angles[0])}")
-    step = np.diff(last := angles[-1])
+    apart = np.diff(last := angles[-1])
     halves = sets[-1][0].kind[1] == 1 and sets[-1][0].swept_deg.min() >= 0
-    if halves and len(last) > 5 and np.ptp(step) < 1e-6 and last[-1] % 90 and abs(step[0]) * len(last) < 359:
+    if halves and len(last) > 5 and np.ptp(apart) < 1e-6 and last[-1] % 90 and abs(apart[0]) * len(last) < 359:
         warn(f"{file.name}: its cuts stop at φ = {last[-1]:g}, part of the way round, so it may be cut short")
     return [_set(cuts, file) for cuts in sets]
 

@@ -12,7 +12,7 @@ from antrange._core.units import Array, Floats
 from antrange.pattern._pattern import MAX_SAMPLES
 
 _BATCH = 20_000
-# pandas parses several times faster than numpy, but takes longer to import than a smaller file takes to read.
+# pandas parses several times faster than numpy, but its import pays only for a large file, and a call for a long block.
 _WORTH_PANDAS = 2**24
 _LINE = re.compile(r"\s*+([^\n]+)")
 # A last number's decimals. A comma is a decimal mark only after some other separator.
@@ -43,7 +43,7 @@ def numbers_in(line: str) -> list[float] | None:
 def plain_rows(text: str, separator: str | None, whole: int) -> Floats | None:
     """Lines that hold nothing but the same count of plain numbers, or None. `whole` is the size of their file."""
     with contextlib.suppress(ValueError):
-        if whole > _WORTH_PANDAS:
+        if whole > _WORTH_PANDAS and 64 * len(text) > _WORTH_PANDAS:
             import pandas as pd
 
             frame = pd.read_csv(io.StringIO(text), sep=separator or r"\s+", header=None, dtype=float, engine="c")
