@@ -182,6 +182,11 @@ class _Friis(Step):
 
     def _distance_m(self, work: Work, role: str, given: float | None) -> float:
         pair = _facing(work, role)
+        if self.thru is None and np.nanmax(peak_db(pair)) + self.cable_loss_db > 0:
+            warn(
+                f"{work.source(role).label}: reaches {np.nanmax(peak_db(pair)):+.1f} dB, but S21 between two antennas "
+                "is below 0 dB; a loss needs its minus sign, and an amplifier a thru or a negative cable_loss_db"
+            )
         if given := given or pair.meta.get("distance_m"):
             return given
 

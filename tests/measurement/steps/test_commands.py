@@ -89,6 +89,11 @@ def test_the_far_field_warning_needs_no_size(cli):
     assert cli("calibrate", "two-antenna", pair("a", "a"), "--distance-m", 3).err == ""
 
 
+def test_a_loss_without_its_sign_is_pointed_out(cli):
+    csv("loss.csv", "frequency_hz,s21_db", F, 30 + 0 * F)
+    assert "minus sign" in cli("calibrate", "two-antenna", "loss.csv", "--distance-m", 3).err
+
+
 def test_realised_gain_and_ieee_gain_are_told_apart(cli, cut):
     realised = cli("calibrate", *cut, "--json").json
     ieee = cli("calibrate", *cut, "--s11", touchstone("s11.s1p", 0.5j), "--json").json
