@@ -41,7 +41,10 @@ def _network(network: Any, frequency_hz: float | None) -> dict[str, Any]:
 
 
 def _pattern(source: Source, frequency_hz: float | None) -> dict[str, Any]:
-    whole = source.pattern(frequency_hz=frequency_hz if isinstance(source.data, Model) else None)
+    if isinstance(source.data, Model):
+        with naming(source.label):
+            return asdict(source.data.metrics(frequency_hz))
+    whole = source.pattern()
     with naming(source.label):
         found = asdict(metrics(whole, frequency_hz))
     return (

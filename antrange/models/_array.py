@@ -149,9 +149,13 @@ class Array(Superposition):
     def _only_component(self) -> str | None:
         return self._elements[0]._only_component
 
-    def default_angles(self) -> tuple[Floats, Floats]:
+    @property
+    def _unbounded(self) -> bool:
+        return any(element._unbounded for element in self._elements)
+
+    def default_angles(self, frequency_hz: float | None = None) -> tuple[Floats, Floats]:
         element = self._partial_element
-        return super().default_angles() if element is None else element.default_angles()
+        return super().default_angles(frequency_hz) if element is None else element.default_angles()
 
     def _unless_cancelled(self, mean: float) -> float:
         # A measured element may have any scale.

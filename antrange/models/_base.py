@@ -11,9 +11,11 @@ from pydantic import Field, model_validator
 from antrange._core.errors import InputError
 from antrange._core.spec import Spec
 from antrange._core.units import LIGHT_SPEED_M_S, Complexes, Floats, hertz, steps, wavenumber
+from antrange.models._peak import exact_metrics
 from antrange.models._placement import Directions, Fields, Placement
 from antrange.models._sphere import average, sphere
 from antrange.pattern._frames import fold
+from antrange.pattern._metrics import Metrics, metrics
 from antrange.pattern._pattern import Level, Pattern, check_size
 
 if TYPE_CHECKING:
@@ -73,6 +75,11 @@ class Model(Spec):
         return False
 
     @property
+    def _unbounded(self) -> bool:
+        """Whether the field diverges in some direction, so that there is no peak to find."""
+        return False
+
+    @property
     def _only_component(self) -> str | None:
         """The name to give the field's magnitude, where that is all that the model knows."""
         return None
@@ -92,8 +99,8 @@ class Model(Spec):
         fields *= np.exp(1j * wavenumber(frequency_hz) * (self.placement._position @ directions.radial))
         return fields[0].reshape(directions.shape), fields[1].reshape(directions.shape)
 
-    def default_angles(self) -> tuple[Floats, Floats]:
-        """θ and φ of `pattern()` where none are asked for."""
+    def default_angles(self, frequency_hz: float | None = None) -> tuple[Floats, Floats]:
+        """θ and φ of `pattern()` where none are asked for; a narrower beam at a higher frequency gets more."""
         return steps(0, 180, 1), steps(0, 359, 1)
 
     def pattern(
@@ -103,8 +110,8 @@ class Model(Spec):
         frequency_hz: ArrayLike | None = None,
     ) -> Pattern:
         """The far field on a grid, by default a sphere in steps of 1 degree or less at the model's own frequency."""
-        own_theta, own_phi = self.default_angles()
         frequency = _numbers("frequency_hz", self.frequency_hz if frequency_hz is None else frequency_hz)
+        own_theta, own_phi = self.default_angles(float(frequency.max()))
         theta = own_theta if theta_deg is None else _numbers("theta_deg", theta_deg)
         phi = own_phi if phi_deg is None else _numbers("phi_deg", phi_deg)
         check_size(len(frequency), len(theta), len(phi))
@@ -122,6 +129,10 @@ class Model(Spec):
         if self._only_component is not None:
             components = {self._only_component: np.hypot(*np.abs(fields))}
         return Pattern(frequency, theta, phi, components, level=self.level, name=self.name or self.model)
+
+    def metrics(self, frequency_hz: float | None = None) -> Metrics:
+        """The figures of merit. An analytic model's peak and beam are found between the samples of `pattern()`."""
+        return metrics(self.pattern(frequency_hz=frequency_hz))
 
     @property
     def has_impedance(self) -> bool:
@@ -194,14 +205,18 @@ class Normalised(Model):
         e_theta, e_phi = (part if part.shape == shape else np.broadcast_to(part, shape).copy() for part in fields)
         return e_theta, e_phi
 
-    def default_angles(self) -> tuple[Floats, Floats]:
+    def default_angles(self, frequency_hz: float | None = None) -> tuple[Floats, Floats]:
         # About five samples to a beamwidth, so that widths and directivity can be read from the grid.
-        wanted = 12 * LIGHT_SPEED_M_S / max(self._span_m * self.frequency_hz, 1)
+        wanted = 12 * LIGHT_SPEED_M_S / max(self._span_m * (frequency_hz or self.frequency_hz), 1)
         step = next((step for step in (1, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01) if step <= wanted), 0.005)
         if step < 1 and self._round and self.placement is None:
             return steps(0, 180, step), steps(0, 355, 5)
         step = max(step, 0.25)
         return steps(0, 180, step), steps(0, 360 - step, step)
+
+    def metrics(self, frequency_hz: float | None = None) -> Metrics:
+        whole = self.pattern(frequency_hz=frequency_hz)
+        return exact_metrics(self, whole) if self.level == "directivity" else metrics(whole)
 
 
 def power(fields: Fields | Complexes) -> Floats:

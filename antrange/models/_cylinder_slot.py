@@ -12,6 +12,7 @@ from antrange.models._base import Length, Normalised, power
 from antrange.models._dipole import wire_factor
 from antrange.models._placement import Fields
 from antrange.models._sphere import gauss
+from antrange.pattern._metrics import Metrics
 from antrange.pattern._polarisation import component as component_of
 from antrange.pattern._polarisation import tilt_deg
 
@@ -100,8 +101,16 @@ class CylinderSlot(Normalised):
     def _axial(self) -> bool:
         return self.orientation == "axial"
 
-    def default_angles(self) -> tuple[Floats, Floats]:
+    def default_angles(self, frequency_hz: float | None = None) -> tuple[Floats, Floats]:
         return super(Normalised, self).default_angles()
+
+    @property
+    def _unbounded(self) -> bool:
+        return not self._axial
+
+    def metrics(self, frequency_hz: float | None = None) -> Metrics:
+        # The axial slot's beam is broad at any ka, and a search off the grid would sum the series many times over.
+        return super(Normalised, self).metrics(frequency_hz) if self._axial else super().metrics(frequency_hz)
 
     def _check(self, frequency_hz: float) -> None:
         ka, (low, high) = wavenumber(frequency_hz) * self.radius_m, KA_RANGE

@@ -25,9 +25,11 @@ def _line_source(slope: Floats, edge_lag: float) -> Complexes:
 class Horn(Normalised):
     """A mouth `width_m` along x by `height_m` along y, at z = 0, flared over the axial `length_m`; polarised along y.
 
-    The mouth holds the TE10 field with a quadratic phase, and radiates as a Huygens source (Schelkunoff, 1943).
+    The mouth holds the TE10 field with a quadratic phase, and radiates as a Huygens source.
     That holds for the main beam and first sidelobes of mouths over a wavelength wide. Edge diffraction, which
     sets the back lobe and ripples the gain by some tenths of a dB, is left out. A sectoral horn has one side unflared.
+    The level comes from integrating the pattern. Schelkunoff's gain formula takes the power through the mouth
+    instead: it is 0.1 dB lower for a 20 dB horn, 0.4 dB for a 13 dB one, and more for a narrow sectoral horn.
     """
 
     _size_key: ClassVar[str] = "width_m"

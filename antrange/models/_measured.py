@@ -105,7 +105,7 @@ class Measured(Model):
     def _covers_sphere(self) -> bool:
         return _covers_sphere(self)
 
-    def default_angles(self) -> tuple[Floats, Floats]:
+    def default_angles(self, frequency_hz: float | None = None) -> tuple[Floats, Floats]:
         return np.array(self.theta_deg), np.array(self.phi_deg)
 
     def own_field(self, theta_deg: Floats, phi_deg: Floats, frequency_hz: float) -> Fields:

@@ -38,7 +38,7 @@ def _planes(theta: Floats, ka: float, kb: float, reflection: complex, fringe: fl
 
 @lru_cache(maxsize=256)
 def flanged_admittance(ka: float, kb: float) -> complex:
-    """A flanged mouth's admittance over the guide's, with the TE10 field as the trial field (Lewin, 1951)."""
+    """A flanged mouth's admittance over the guide's, by the reaction of the TE10 field on itself."""
     share, weight = gauss(0, 1, ka + kb)
     out, along, total, across = share[:, None], share[None], 0j, np.pi / ka
     # Two triangles that meet at the origin take away the kernel's singularity.

@@ -54,10 +54,11 @@ def gaps(angle_deg: Floats) -> Bools:
 
 @dataclass(frozen=True)
 class Stencil:
-    """Sample indices and weights, each of shape (taps, queries). A weight of NaN means no data there."""
+    """Sample indices, weights and angles from the query, each (taps, queries). A weight of NaN means no data there."""
 
     index: Ints
-    weight: Floats
+    weight: Array
+    offset_deg: Floats
 
 
 def stencils(angle_deg: Floats, query_deg: Floats) -> tuple[Stencil, Stencil]:
@@ -78,7 +79,7 @@ def stencils(angle_deg: Floats, query_deg: Floats) -> tuple[Stencil, Stencil]:
     reach = np.where(hole[below], SAME_DEG, np.minimum(SAME_DEG, 1e-4 * (ends[1] - ends[0])))
     exact = (np.abs(query - np.where(nearest > 0, ends[1], ends[0])) <= reach) | (fraction < 0)
     fraction = np.where(exact, nearest, np.where(hole[below], np.nan, fraction))
-    linear = Stencil(pair, np.stack([1 - fraction, fraction]))
+    linear = Stencil(pair, np.stack([1 - fraction, fraction]), ends - query)
 
     # At the end of the data the four samples are taken from one side.
     first = below - 1 + hole[(below - 1) % count] - hole[(below + 1) % count]
@@ -93,5 +94,6 @@ def stencils(angle_deg: Floats, query_deg: Floats) -> tuple[Stencil, Stencil]:
     cubic = Stencil(
         np.where(smooth, four, np.concatenate([pair, pair])),
         np.where(smooth, weight, np.concatenate([linear.weight, np.zeros_like(linear.weight)])),
+        at - query,
     )
     return linear, cubic

@@ -1,18 +1,21 @@
 """Figures of merit. Whatever the data can't support is None."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from antrange._core.errors import InputError, warn
 from antrange._core.units import Bools, Floats, from_db, hertz, to_db, wrap_deg
 from antrange.pattern._axis import gaps, merge_circle
+from antrange.pattern._main_beam import in_main_beam
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import PAIRS, component
 from antrange.pattern._quadrature import mean_power
 
 # Levels this close are equal, so that rounding doesn't choose the peak of a ring-shaped beam.
 _TIE_DB = 1e-9
+_HALF_POWER_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,24 @@ def principal_cut(pattern: Pattern, polarisation: str | None = None) -> Pattern:
     """A cut as it is, or a grid's θ plane through the peak."""
     if pattern.is_cut:
         return pattern
-    return pattern.cut(phi_deg=float(pattern.phi_deg[peak_index(pattern, polarisation)[1]]))
+    row, column = peak_index(pattern, polarisation)
+    peak = float(pattern.theta_deg[row]), float(pattern.phi_deg[column])
+    return plane_through(*peak, lambda phi: pattern.cut(phi_deg=phi), polarisation)
+
+
+def plane_through(
+    theta_deg: float, phi_deg: float, cut_at: Callable[[float], Pattern], polarisation: str | None = None
+) -> Pattern:
+    """The θ plane through a peak. On a pole, where every plane is one, a plane that shows no beam is passed over."""
+
+    def falls(cut: Pattern) -> bool:
+        level = cut.db(polarisation)[0]
+        return bool((level < np.fmax.reduce(level, axis=None) - _HALF_POWER_DB).any())
+
+    cut = cut_at(phi_deg)
+    if theta_deg % 180 == 0 and not falls(cut) and falls(across := cut_at((phi_deg + 90) % 360)):
+        return across
+    return cut
 
 
 def _line(pattern: Pattern, frequency_hz: float | None, polarisation: str | None) -> _Line:
@@ -105,6 +125,8 @@ def _edge(line: _Line, down_db: float, way: int) -> float | None:
         if line.hole_after[min(inner, outer)]:
             return None
         if line.level_db[outer] <= -down_db:
+            if line.in_plane and line.angle_deg[inner] % 180 == 90 and line.level_db[outer] == -np.inf:
+                return float(line.angle_deg[inner])  # a ground plane ends the beam
             levels = np.array([line.level_db[inner], -down_db, line.level_db[outer]])
             # Beside an exact null decibels can't be interpolated.
             start, wanted, end = from_db(levels) if levels[2] < -100 else levels
@@ -186,8 +208,8 @@ def _number(value: float) -> float | None:
 
 
 def _ratio(value_db: float) -> float | None:
-    """A ratio to an exact null is infinite, whatever rounding left of the null."""
-    return np.inf if value_db > 200 else _number(value_db)
+    """A ratio to an exact null is infinite, and one of equals is 0 dB, whatever rounding left."""
+    return np.inf if value_db > 200 else 0.0 if abs(value_db) < _TIE_DB else _number(value_db)
 
 
 def _front_to_back(pattern: Pattern, theta: float, phi: float, peak_db: float) -> float | None:
@@ -207,29 +229,52 @@ def _discrimination(pattern: Pattern, peak: tuple[int, int, int]) -> float | Non
     return max((_ratio(ratio) or 0.0 for ratio in ratios if not np.isnan(ratio)), default=None)
 
 
+def _sidelobe(whole: Pattern, cut: Pattern, line: _Line) -> float | None:
+    """The highest lobe that is no part of the main beam, as a ripple on it or the far side of a ring would be."""
+    lobes = _extremes(line, 1, 1.0)
+    if high := [lobe for lobe in lobes if lobe.level_db > -_HALF_POWER_DB]:
+        along = np.array([line.given_deg[line.peak], *(lobe.angle_deg for lobe in high)])
+        theta, phi = (along, cut.phi_deg) if line.in_plane else (cut.theta_deg, along)
+        floor_db = float(np.nanmax(cut.gain_db)) - _HALF_POWER_DB
+        joined = in_main_beam(whole, floor_db, *np.broadcast_arrays(theta, phi))[1:]
+        main = {lobe for lobe, inside in zip(high, joined, strict=True) if inside}
+        lobes = tuple(lobe for lobe in lobes if lobe not in main)
+    return _ratio(max((lobe.level_db for lobe in lobes), default=np.nan))
+
+
+def figures_at(peaked: Pattern, cut: Pattern, whole: Pattern) -> Metrics:
+    """All but the integrals: from the highest sample of `peaked`, the cut through it, and the whole pattern."""
+    row, column = peak_index(peaked)
+    peak_db = float(peaked.gain_db[0, row, column])
+    theta, phi = float(peaked.theta_deg[row]), float(peaked.phi_deg[column])
+    line = _line(cut, None, None)
+    return Metrics(
+        _number(whole.frequency_hz[0]),
+        whole.level,
+        whole.polarisation,
+        peak_db,
+        theta,
+        float(cut.phi_deg[0]) if line.in_plane else phi,
+        beamwidth_deg=_width(line, _HALF_POWER_DB),
+        sidelobe_db=_sidelobe(whole, cut, line),
+        front_to_back_db=_front_to_back(peaked, theta, phi, peak_db),
+        axial_ratio_db=_ratio(peaked.axial_ratio_db[0, row, column]) if "opposite" in peaked.components else None,
+        cross_polar_discrimination_db=_discrimination(peaked, (0, row, column)),
+    )
+
+
 def metrics(pattern: Pattern, frequency_hz: float | None = None) -> Metrics:
     """The pattern's figures of merit at one frequency, by default its middle one."""
     one = single(pattern, frequency_hz)
-    frequency = _number(one.frequency_hz[0])
-    row, column = peak_index(one)
-    peak_db = float(one.gain_db[0, row, column])
+    peak_db = float(one.gain_db[0][peak_index(one)])
     if one.level == "phase" or np.isinf(peak_db):
-        return Metrics(frequency, one.level, one.polarisation)
-    theta, phi = float(one.theta_deg[row]), float(one.phi_deg[column])
-    mean = float(mean_power(one)[0])
-    line = _line(one, None, None)
-    return Metrics(
-        frequency,
-        one.level,
-        one.polarisation,
-        peak_db,
-        theta,
-        phi,
+        return Metrics(_number(one.frequency_hz[0]), one.level, one.polarisation)
+    cut = principal_cut(one)
+    found, mean = figures_at(one, cut, one), float(mean_power(one)[0])
+    if found.beamwidth_deg is not None and found.beamwidth_deg < np.median(np.diff(cut.angle_deg)):
+        warn("the beam is narrower than the steps between samples, so its peak, width and directivity are rough")
+    return replace(
+        found,
         directivity_dbi=_number(peak_db - 10 * np.log10(mean)),
         efficiency=_number(mean) if one.level in ("gain", "realised-gain") else None,
-        beamwidth_deg=_width(line, 3.0),
-        sidelobe_db=max((lobe.level_db for lobe in _extremes(line, 1, 1.0)), default=None),
-        front_to_back_db=_front_to_back(one, theta, phi, peak_db),
-        axial_ratio_db=_ratio(one.axial_ratio_db[0, row, column]) if "opposite" in one.components else None,
-        cross_polar_discrimination_db=_discrimination(one, (0, row, column)),
     )

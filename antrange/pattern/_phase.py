@@ -50,7 +50,7 @@ def _neighbours(theta_deg: Floats, phi_deg: Floats, known: Bools) -> tuple[Ints,
 
 
 def _unwrapped(field: Complexes, theta_deg: Floats, phi_deg: Floats) -> Floats:
-    """Radians, summed along the spanning tree of the most trustworthy steps (Ghiglia and Pritt, 1998, ch. 4)."""
+    """Radians, summed along the spanning tree of the most trustworthy steps (after Ghiglia and Pritt, 1998)."""
     from scipy.sparse import coo_matrix, csgraph
 
     size = np.nan_to_num(np.abs(field))

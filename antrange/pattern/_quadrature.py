@@ -32,6 +32,12 @@ def theta_weights(theta_deg: Floats, last_deg: float = 180) -> Floats:
     The degree is the highest that keeps every weight positive. On even steps from pole to pole this is
     the rule of Clenshaw and Curtis (1960).
     """
+    count = len(theta_deg)
+    if last_deg == 180 and np.abs(theta_deg - np.linspace(0, 180, count)).max() < 1e-9:
+        # In closed form there is no limit to the degree, which a narrow beam on a fine grid needs.
+        moments = np.zeros(count)
+        moments[::2] = 2 / (1 - np.arange(0, count, 2) ** 2)
+        return np.asarray(np.fft.irfft(moments)[:count] * np.r_[1, np.full(count - 2, 2), 1])
     x = np.cos(np.radians(theta_deg))
     edges = np.cos(np.radians(np.concatenate([[0], (theta_deg[1:] + theta_deg[:-1]) / 2, [last_deg]])))
     span = edges[0] - edges[-1]

@@ -1,13 +1,14 @@
 """A pattern's values in directions other than its own. Fields are interpolated, never decibels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from antrange._core.units import Array, Floats, wrap_deg
 from antrange.pattern._axis import SAME_DEG, Stencil, average, merge, merge_circle, stencils
+from antrange.pattern._carrier import following_phase
 from antrange.pattern._frames import fold
 from antrange.pattern._polarisation import REVERSING, turn
 
@@ -46,7 +47,8 @@ def _without_repeats(grid: Grid) -> Grid:
     return _mapped(grid, theta, phi, merged)
 
 
-def _own_grid(pattern: "Pattern") -> Grid:
+def own_grid(pattern: "Pattern") -> Grid:
+    """The pattern as it was laid out, with angles a turn apart made one."""
     return _without_repeats(Grid(pattern.theta_deg, pattern.phi_deg, dict(pattern.fields), dict(pattern.layers)))
 
 
@@ -67,15 +69,17 @@ def _interpolated(grid: Grid, theta: Floats, phi: Floats) -> tuple[dict[str, Arr
         stencils(grid.theta_deg, theta),
         stencils(grid.phi_deg, phi),
     )
+    plain = (cubic_rows, cubic_columns)
+    turning = following_phase([values for values in grid.fields.values() if np.iscomplexobj(values)], *plain)
     fields = {}
     for name, values in grid.fields.items():
         linear = _weighted(values, rows, columns)
-        cubic = _weighted(values, cubic_rows, cubic_columns)
+        cubic = _weighted(values, *(turning if np.iscomplexobj(values) else plain))
         poor = np.isnan(cubic) if np.iscomplexobj(values) else ~(cubic >= 0)
         silent = values == 0
         if silent.any():
             # Beside the edge of a ground plane's shadow a cubic would ring.
-            spread = [Stencil(s.index, np.abs(s.weight)) for s in (cubic_rows, cubic_columns)]
+            spread = [replace(stencil, weight=np.abs(stencil.weight)) for stencil in plain]
             poor |= _weighted(_shadow(silent).astype(float), *spread) > 0
         fields[name] = np.where(poor, linear, cubic)
     return fields, {name: _weighted(values, rows, columns) for name, values in grid.layers.items()}
@@ -89,7 +93,7 @@ def _shadow(silent: Array) -> Array:
 
 def folded(pattern: "Pattern") -> Grid:
     """The pattern with θ in [0, 180] and each direction once, whichever way it was laid out."""
-    grid = _own_grid(pattern)
+    grid = own_grid(pattern)
     if grid.theta_deg[0] >= 0 and grid.theta_deg[-1] <= 180 + SAME_DEG:
         return grid
     theta = merge(fold(grid.theta_deg, 0)[0])[0]
@@ -111,7 +115,7 @@ def folded(pattern: "Pattern") -> Grid:
 
 def sample(pattern: "Pattern", theta_deg: Floats, phi_deg: Floats) -> tuple[dict[str, Array], dict[str, Array]]:
     """Fields and layers, each (frequencies, directions), NaN wherever the pattern has no data."""
-    grid = _own_grid(pattern) if pattern.is_cut else folded(pattern)
+    grid = own_grid(pattern) if pattern.is_cut else folded(pattern)
     fields, layers = _interpolated(grid, theta_deg, phi_deg)
 
     def fill(chosen: Array, theta: Floats, phi: Floats, change: Callable[[dict[str, Array]], None]) -> None:

@@ -13,6 +13,7 @@ from antrange.models._conical_array import ConicalArray
 from antrange.models._coverage import Requirement, coverage
 from antrange.models._cylinder_slot import CylinderSlot
 from antrange.models._impedance import bandwidth, resonances
+from antrange.models._peak import UNBOUNDED
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._phase import unwrap_phase
 from antrange.report._cuts import frequency_axis, level_label
@@ -162,6 +163,8 @@ def _switching_blocks(array: ConicalArray) -> list[Block]:
 def sections(model: Model) -> list[Section]:
     """What a model's report holds beside its pattern."""
     found = [Section("Input impedance", impedance_blocks(model))] if model.has_impedance else []
+    if model._unbounded:
+        found.append(Section("Near the axis", [Text(f"{UNBOUNDED[0].upper()}{UNBOUNDED[1:]}.")]))
     if isinstance(model, ConicalArray) and model._can_switch and model.elements <= 36:
         found.append(Section("Coverage", _switching_blocks(model)))
     if isinstance(model, CylinderSlot):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from antrange import InputError, Pattern
+from antrange import AntrangeWarning, InputError, Pattern
 from tests.pattern.currents import LAYOUTS, current, span
 
 MOMENT = np.array([1, 0.4j, 0.7 - 0.2j])
@@ -78,3 +78,33 @@ def test_magnitudes_rotate_as_far_as_they_can():
     np.testing.assert_allclose(hands.rotated(20, 30).gain_db, whole.rotated(20, 30).gain_db, atol=0.02)
     with pytest.raises(InputError, match="lone theta"):
         whole.replace(fields={"theta": whole.e_theta}).rotated(0, 30)
+
+
+@pytest.mark.parametrize("wavelengths", [1, 3, 5])
+@pytest.mark.filterwarnings("error")
+def test_an_antenna_off_the_origin_keeps_its_level_and_phase_between_samples(wavelengths):
+    """At five wavelengths the phase turns by 157° in a step of 5°."""
+    frequency_hz = current(MOMENT, 0, 0).frequency_hz[0]
+    at_m = np.array([0.6, 0, 0.8]) * wavelengths * 299_792_458 / frequency_hz
+    theta, phi = span(1, 178, 5.9), span(0, 350, 17.5)
+    found = current(MOMENT, *LAYOUTS["usual"], at_m=at_m).resampled(theta, phi)
+    exact = current(MOMENT, theta, phi, at_m=at_m)
+    np.testing.assert_allclose(found.gain_db, exact.gain_db, atol=0.012 * wavelengths)
+    np.testing.assert_allclose(found.e_theta, exact.e_theta, atol=0.004 * wavelengths)
+
+
+def test_each_frequency_has_its_own_turning_and_a_null_survives_it():
+    angle, between = span(-60, 60, 4), span(-57, 57, 2)
+
+    def field(at):
+        return (at - 3) / 60 * np.exp(1j * np.radians(np.outer([0, 15, -35], at)))
+
+    found = Pattern([1e9, 2e9, 3e9], angle, 0, {"total": field(angle)}).resampled(between)
+    np.testing.assert_allclose(found.field()[..., 0], field(between), atol=1e-9)
+
+
+def test_a_phase_that_may_have_skipped_a_turn_is_warned_of():
+    angle = span(0, 90, 5)
+    pattern = Pattern(1e9, angle, 0, {"total": np.exp(1j * np.radians(37 * angle))})
+    with pytest.warns(AntrangeWarning, match="half a cycle"):
+        assert pattern.resampled([42.5]).gain_db.item() == pytest.approx(0, abs=1e-9)

@@ -50,7 +50,7 @@ class RingArray(Model):
     def level(self) -> Level:
         return "realised-gain"
 
-    def default_angles(self) -> tuple[Floats, Floats]:
+    def default_angles(self, frequency_hz: float | None = None) -> tuple[Floats, Floats]:
         return np.array([90.0]), steps(-180, 180, 0.25)
 
     def _ring(self, frequency_hz: float | None, method: str = "series") -> Ring:
@@ -83,7 +83,7 @@ class RingArray(Model):
             along = np.sum(list(self._rays(np.asarray(phi_deg), frequency_hz).values()), axis=0)
         else:
             along = self._ring(frequency_hz).series(np.radians(phi_deg))
-        e_phi = np.where(np.abs(theta_deg - 90) <= SAME_DEG, along, np.nan)
+        e_phi = np.where(np.abs(theta_deg - 90) <= SAME_DEG, along, complex(np.nan, np.nan))
         return e_phi * 0, e_phi
 
     def contributions(self, phi_deg: ArrayLike | None = None) -> dict[str, Pattern]:
