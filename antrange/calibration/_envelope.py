@@ -23,7 +23,6 @@ _KNOTS_A_CYCLE = 2
 _MOST_SEGMENTS = 20_000
 # The largest variance of each curve's third differences. Beyond it, one curve could mimic another.
 _ROUGHEST = np.array([1.0, 0.01, 0.01, 0.1])
-_REACH = 6.0  # the segments over which smoothness is judged
 _RIDGE = np.array([1e-3, 1.0, 1.0, 1.0])
 
 
@@ -54,9 +53,13 @@ def _spread(residual: Floats, cause: Floats) -> Floats:
 
 
 class Fit:
-    """A fit in progress. Without a phase it is that of a trace with no ripple."""
+    """A fit in progress. Without a phase it is that of a trace with no ripple.
 
-    def __init__(self, position: Floats, level_db: Floats, phase: Floats | None, *, known: bool = False) -> None:
+    A `known` phase is not adjusted. Smoothness is judged over about `reach` segments, of half a ripple each.
+    """
+
+    def __init__(self, position: Floats, level_db: Floats, phase: Floats | None, *, known: bool, reach: float) -> None:
+        self._reach = reach
         self._level = level_db / DB
         self._given = phase if known else None
         count = len(position)
@@ -120,7 +123,7 @@ class Fit:
         if self._curves == 4:
             jitter = _spread(residual, np.abs(self._state(self._coefficients, 0.1)[1][:, 3]))
             # Each cause mimics the other a little, so the stronger is taken out first.
-            if jitter.max() * noise.min() > 1.2 * noise.max() * jitter.min():
+            if jitter.max() * noise.min() > noise.max() * jitter.min():
                 noise = jitter * _spread(residual / np.maximum(jitter, 1e-12), residual - self._level)
         noise *= np.sqrt(count / max(count - freedom, 0.05 * count))
         # It is lowered by degrees, so that the fit settles on the broad shape first.
@@ -139,7 +142,7 @@ class Fit:
             if self._curves > 1:
                 # Which way a and b point is an accident of the source's starting angle.
                 squares[:, 1:3], shares[:, 1:3] = (v[:, 1:3].mean(axis=1, keepdims=True) for v in (squares, shares))
-            prior = np.clip(local_prior(squares, shares, _REACH), self._prior / 5, self._prior * 5)
+            prior = np.clip(local_prior(squares, shares, self._reach), self._prior / 5, self._prior * 5)
             least = 1e-7 * np.median(self._noise) ** 2 * self._splines.segments / len(residual)
             self._prior = np.clip(prior, least, _ROUGHEST[: self._curves])
         return self._envelopes(residual, solution)

@@ -79,7 +79,8 @@ class _Attempt:
 
 
 def _attempt(clock: Clock, level_db: Floats, nulls_db: Floats, phase: Floats | None, known: bool = False) -> _Attempt:
-    fit = Fit(clock[1], level_db[clock[0]] - nulls_db, phase, known=known)
+    # What a null's shape leaves over is narrow too.
+    fit = Fit(clock[1], level_db[clock[0]] - nulls_db, phase, known=known, reach=3 if nulls_db.any() else 6)
     return _Attempt(clock, nulls_db, fit, fit.improve(10))
 
 
