@@ -74,7 +74,10 @@ def plot_geometry(model: Model, ax: Axes | None = None) -> Axes:
         material = _material(shape)
         fill, hatch = _FILLS[(len(styles) - 2) % len(_FILLS)]
         style = styles.setdefault(material, {"facecolor": fill, "hatch": hatch})
-        outline = {"edgecolor": _METAL, "linewidth": 1.6 if is_flat(shape.corners) else 0.4 * (material != "air")}
+        outline: dict[str, Any] = {
+            "edgecolor": _METAL,
+            "linewidth": 1.6 if is_flat(shape.corners) else 0.4 * (material != "air"),
+        }
         for side in (1, -1):
             text = None if material in labelled else material
             panel.add_patch(Polygon(shape.corners * [side, 1] / unit, label=text, **style, **outline))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Box:
         side, low, high = mesh.box
         cells, lines, levels = np.arange(side), np.arange(1, side + 1), np.arange(low, high)
         # E's component, row and column, then H's, then the weight.
-        pairs = [
+        pairs: list[tuple[Any, ...]] = [
             (E_Z, side, levels, H_PHI, side, levels, -mesh.rho.centres[side] * mesh.z.cells[levels]),
             (E_PHI, side, (rim := np.arange(low, high + 1)), H_Z, side, rim, mesh.rho.lines[side] * mesh.z.duals[rim]),
         ]
@@ -87,12 +88,12 @@ class Transform:
 def terms_needed(box: Box, wavenumber: float) -> int:
     """How far the series in θ must go for seven digits."""
     size = wavenumber * float(np.hypot(box.rho, box.z).max())
-    return math.ceil(size + 6 * size ** (1 / 3)) + 6
+    return math.ceil(size + 6 * math.cbrt(size)) + 6
 
 
 def _evaluate(series: Complexes, theta: Floats) -> Complexes:
     count = series.shape[-1]
-    return series @ np.exp(1j * np.outer(np.fft.fftfreq(count, 1 / count), theta))
+    return np.asarray(series @ np.exp(1j * np.outer(np.fft.fftfreq(count, 1 / count), theta)))
 
 
 def radiated(series: Complexes, grounded: bool) -> Floats:

@@ -98,7 +98,7 @@ class Revolved(Model):
             "placement": self.placement,
             "cell_m": self.cell_m,
         }
-        return Fdtd(source=source, solids=solids, ground_z_m=ground_z_m, **common)  # type: ignore[arg-type]
+        return Fdtd(source=source, solids=solids, ground_z_m=ground_z_m, **common)
 
 
 class Fdtd(Revolved):

@@ -157,7 +157,7 @@ def _hidden(shapes: Sequence[Shape]) -> list[str]:
     if len(shapes) < 2:
         return []
     cuts = [
-        np.unique(np.concatenate([shape.corners[:, n] for shape in shapes if not is_slanted(shape)] or [[]]))
+        np.unique(np.concatenate([shape.corners[:, n] for shape in shapes if not is_slanted(shape)] or [np.empty(0)]))
         for n in (0, 1)
     ]
     rho, z = ((cut[1:] + cut[:-1]) / 2 for cut in cuts)

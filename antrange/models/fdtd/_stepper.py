@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from concurrent.futures import Executor
 from itertools import pairwise
 from typing import Any
@@ -20,6 +21,8 @@ _PML_DEPTH = 8.0
 _CACHE_BYTES = 300_000
 # A strip of fewer cells is done before another thread could be woken.
 _STRIP_CELLS = 25_000
+# The slower way, with threads or without, is tried again once in this many calls.
+_RETRY = 16
 
 
 def thread_count() -> int:
@@ -75,10 +78,9 @@ def time_step(mesh: Mesh, order: int, core: int = 0) -> float:
     return 0.98 * 2 / math.sqrt(radial + _largest_eigenvalue(mesh.z.cells, 1 / mesh.z.duals[1:]))
 
 
-def _absorption(depth: Floats, thickness: float) -> tuple[Floats, Floats]:
-    """The PML's σ at depths into it, and its integral."""
-    share = np.clip(depth / thickness, 0, None)
-    return 4 * _PML_DEPTH / thickness * share**3, _PML_DEPTH * share**4
+def _absorption(depth: Floats, thickness: float) -> Floats:
+    """The PML's σ at depths into it."""
+    return np.asarray(4 * _PML_DEPTH / thickness * np.clip(depth / thickness, 0, None) ** 3)
 
 
 def _filter(sigma: Floats, shift: float, step: float) -> list[Floats]:
@@ -90,23 +92,29 @@ def _filter(sigma: Floats, shift: float, step: float) -> list[Floats]:
 def _radial_table(rho: Axis, order: int, shift: float, step: float) -> Array:
     """For H and then E in each row: 1/Δρ, the two shares of Fφ/ρ, m/ρ on and off the line, and three filters.
 
-    ρ itself is stretched too, by the integral of σ; without that the PML reflects and then grows.
+    ρ itself is stretched too, by the sum of σ. Each stretched radius and width is made from the stretched
+    lines just as the plain ones are from the plain lines; with any mismatch, static fields in the PML grow.
     """
     start = rho.lines[-1 - PML_RHO]
-    (line_sigma, line_sum), (centre_sigma, centre_sum) = (
-        _absorption(places - start, rho.lines[-1] - start) for places in (rho.lines, rho.centres)
-    )
+    centre_sigma = _absorption(rho.centres - start, rho.lines[-1] - start)
+    centre_sum = np.cumsum(centre_sigma * rho.cells) - centre_sigma * rho.cells / 2
+    line_sum = centre_sum - centre_sigma * rho.cells / 2
+    line_sigma = np.diff(centre_sum, prepend=0) / rho.duals
+    between_centres = centre_sum - line_sigma * rho.duals / 2
     by_line, by_centre = np.append(0, 1 / rho.lines[1:]), 1 / rho.centres
     outer = rho.cells / 2 / rho.duals
     # On the axis, Ampère's law round the first half cell gives ∂Ez/∂t = 2 Hφ/ρ.
     by_dual = np.append(2 * by_centre[0], 1 / rho.duals[1:])
     turning = [order * by_line, order * by_centre]
-    stretched = _filter(line_sum * by_line, shift, step) + _filter(centre_sum * by_centre, shift, step)
     magnetic = step * np.array([1 / rho.cells, by_centre / 2, by_centre / 2, *turning])
     electric = step * np.array([by_dual, (1 - outer) * by_line, outer * by_line, *turning])
+    sigmas = [
+        (centre_sigma, line_sum * by_line, centre_sum * by_centre),
+        (line_sigma, between_centres * by_line, centre_sum * by_centre),
+    ]
     table = [
-        [*magnetic, *_filter(centre_sigma, shift, step), *stretched],
-        [*electric, *_filter(line_sigma, shift, step), *stretched],
+        [*plain, *(part for sigma in stretches for part in _filter(sigma, shift, step))]
+        for plain, stretches in zip((magnetic, electric), sigmas, strict=True)
     ]
     padded = _aligned(len(rho.lines) - 1, 2, 2 * LANES)
     padded[..., : len(table[0])] = np.transpose(table, (2, 0, 1))[:-1]
@@ -118,10 +126,10 @@ def _axial_table(z: Axis, floor: int, shift: float, step: float) -> Array:
     table = _aligned(2, 3, len(z.lines))
     top = z.lines[-PML_Z]
     for half, part in zip((True, False), table, strict=True):
-        sigma = _absorption(z.places(half) - top, z.lines[-1] - top)[0]
+        sigma = _absorption(z.places(half) - top, z.lines[-1] - top)
         if floor:
             start = z.lines[floor - 1]
-            sigma += _absorption(start - z.places(half), start - z.lines[0])[0]
+            sigma += _absorption(start - z.places(half), start - z.lines[0])
         part[:] = [step / z.widths(half), *_filter(sigma, shift, step)]
     # These differences would reach past the ends of the row.
     table[0, 0, -1] = table[1, 0, 0] = 0
@@ -179,6 +187,7 @@ class Stepper:
             (amounts[by_turn] / (self.scale or 1)).astype(np.float32),
         )
         self._pass = int(np.clip(_CACHE_BYTES // (24 * nz), 16, 32))
+        self._calls, self._pace = 0, {True: 0.0, False: 0.0}
 
     def addresses(self, places: Ints) -> Ints:
         """Where flat indices into (row, component, z) lie in the kernel's memory."""
@@ -193,15 +202,27 @@ class Stepper:
     def advance(self, signal: Array, pool: Executor | None = None, threads: int = 1) -> None:
         """Take a step for each entry of `signal`, the source's strength.
 
-        With threads, each takes a strip of rows that narrows with every step, and then the seams are filled
-        in. They meet only twice for all the steps, and wait asleep, so a busy machine costs nothing extra.
+        Threads change no bit of the result, so they are used only while they prove faster than one.
         """
         signal = np.ascontiguousarray(signal, dtype=np.float32)
         first, last = self._core, self._shape[0] - 1
         count = min(threads, self._fields.size // 6 // _STRIP_CELLS, (last - first) // (2 * len(signal) + 2))
-        if pool is None or count < 2:
+        self._calls += 1
+        shared = (self._pace[True] <= self._pace[False]) != (self._calls % _RETRY == 0)
+        started = time.perf_counter()
+        if shared := shared and pool is not None and count > 1:
+            self._share(signal, pool, count)  # type: ignore[arg-type]
+        else:
             self._sweep(signal, first, 0, last, 0)
-            return
+        pace = (time.perf_counter() - started) / len(signal)
+        self._pace[shared] = (pace + (self._pace[shared] or pace)) / 2
+
+    def _share(self, signal: Array, pool: Executor, count: int) -> None:
+        """Each thread takes a strip of rows that narrows with every step, and then the seams are filled in.
+
+        They meet only twice for all the steps, and wait asleep.
+        """
+        first, last = self._core, self._shape[0] - 1
         edges = [first + (last - first) * n // count for n in range(count + 1)]
         strips = [(a, int(a > first), b, -int(b < last)) for a, b in pairwise(edges)]
         for own, *others in (strips, [(edge, -1, edge, 1) for edge in edges[1:-1]]):

@@ -14,7 +14,7 @@ from antrange.models.fdtd._scatterers import Scatterer
 from antrange.models.fdtd._sources import Source
 from antrange.pattern._pattern import Pattern
 from antrange.report._cuts import plot_cut
-from antrange.report._document import Plot, Text
+from antrange.report._document import Block, Plot, Text
 from antrange.report._style import legend_below
 from antrange.studies._papers._rows import Part, Row
 
@@ -95,7 +95,7 @@ def parts() -> list[Part]:
         what = f"{keys['feed']} {keys.get('gap_m', 0.12):g}λ from a {name}: peak's angle"
         plated.append(Row(f"Section {section}", what, angle, _peak(cut)[1], 5, "°", _DRAWINGS * ("shape" in keys)))
         panels[keys["feed"]].setdefault(name, cut)
-    blocks = [
+    blocks: list[Block] = [
         Plot(
             "The plane through the feed, which is at positive θ (its Figs. 3.4 to 3.10).", partial(_draw, panels), 3.2
         ),

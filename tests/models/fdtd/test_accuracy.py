@@ -113,7 +113,11 @@ def test_a_sphere_follows_mie(axis, material):
     mu = material.get("mu_r", 1) * (1 - 1j * material.get("magnetic_loss_tangent", 0))
     exact, efficiency = beside_sphere(0.25, 0.35, axis, eps, mu)
     model = free(
-        0.008, solids=sphere(0.25, **material), kind="dipole", axis=axis, **{"z_m" if axis == "z" else "radius_m": 0.35}
+        0.004 if axis == "z" else 0.008,
+        solids=sphere(0.25, **material),
+        kind="dipole",
+        axis=axis,
+        **{"z_m" if axis == "z" else "radius_m": 0.35},
     )
     assert worst_db(solved(model), exact, 15) < 0.1
     assert model.efficiency() == pytest.approx(efficiency, rel=0.005)

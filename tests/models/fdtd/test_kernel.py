@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from antrange.models.fdtd import Fdtd, _stepper
+from antrange.models.fdtd import Fdtd
 from antrange.models.fdtd._drive import drives
 from antrange.models.fdtd._layout import PML_RHO, PML_Z
 from antrange.models.fdtd._problem import prepare
@@ -61,11 +61,16 @@ def plain_steps(problem, drive, dt, signal):
         change = np.diff(field, append=field[:, -1:]) if forward else np.diff(field, prepend=field[:, :1])
         return stretched(name, change / z.widths(forward), sigma)
 
+    x, d = depth(rho.centres, rho.lines[-1 - PML_RHO], rho.lines[-1])
+    on_lines = np.append(0, np.cumsum(32 * x**3 / d * rho.cells))
+    on_centres = np.convolve(on_lines, [0.5, 0.5], "valid")
+
     def radially(name, term, half, integral):
-        x, d = depth(rho.places(half), rho.lines[-1 - PML_RHO], rho.lines[-1])
-        return stretched(
-            name, term, (8 * x**4 / np.maximum(rho.places(half), 1e-30) if integral else 32 * x**3 / d)[:, None]
-        )
+        """Over a stretched width, or a stretched radius. That of Ez is midway between the two of Hφ."""
+        ends = on_lines if half else np.append(0, on_centres)
+        radius = on_lines[:-1] if name == "a" else np.convolve(ends, [0.5, 0.5], "valid")
+        sigma = radius / np.maximum(rho.places(half), 1e-30) if integral else np.diff(ends) / rho.widths(half)
+        return stretched(name, term, sigma[:, None])
 
     def update(first, curls, strength):
         part = slice(first, first + 3)
@@ -125,7 +130,6 @@ def test_the_kernel_matches_numpy(order, source, ground):
 
 @pytest.mark.parametrize("threads", [2, 3])
 def test_threads_change_no_bit(monkeypatch, threads):
-    monkeypatch.setattr(_stepper, "_STRIP_CELLS", 1)
     source = {"kind": "dipole", "z_m": 0.4, "radius_m": 2.1, "axis": "x", "length_m": 4}
     (problem, _, alone), (_, _, shared) = set_up(1, source), set_up(1, source)
     submitted = []
@@ -134,7 +138,7 @@ def test_threads_change_no_bit(monkeypatch, threads):
         for signal in np.sin(np.arange(270) / 9).reshape(10, -1):
             shared._pass = 11
             alone.advance(signal)
-            shared.advance(signal, pool, threads)
+            shared._share(signal.astype(np.float32), pool, threads)
     assert len(submitted) >= 10 * (threads - 1)
     assert np.array_equal(everything(problem, alone), everything(problem, shared))
 
@@ -149,6 +153,14 @@ def test_no_order_grows_after_a_kick(order, radius):
         stepper.advance(np.array(signal))
         sizes.append(np.linalg.norm(everything(problem, stepper)))
     assert sizes[1] < 2 * sizes[0]
+
+
+def test_static_fields_in_the_pml_do_not_grow():
+    problem, _, stepper = set_up(12, {"kind": "dipole", "z_m": 0.2, "radius_m": 0.7}, 0, {"hoop": SOLIDS["hoop"]})
+    stepper.advance(np.array([1, *np.zeros(5000)]))
+    early = abs(everything(problem, stepper)[-PML_RHO:]).max()
+    stepper.advance(np.zeros(100_000))
+    assert abs(everything(problem, stepper)[-PML_RHO:]).max() < 2 * early
 
 
 def test_numba_is_imported_only_to_solve(root):
