@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, warn
 from antrange._core.spec import Spec
 from antrange._core.units import LIGHT_SPEED_M_S, Complexes, Floats, hertz, steps, wavenumber
 from antrange.models._peak import exact_metrics
@@ -185,6 +185,8 @@ class Normalised(Model):
                 f"{self._size_key}: the antenna spans {wavelengths:.4g} wavelengths at {hertz(frequency_hz)}, "
                 f"outside 1e-9 to {limit}; lengths are in metres and frequencies in hertz"
             )
+        if 0 < wavelengths < 1e-5:
+            warn("frequency_hz: the antenna is under 1e-5 of a wavelength across; is the frequency in hertz?")
 
     @abstractmethod
     def _shape(self, theta_deg: Floats, phi_deg: Floats, frequency_hz: float) -> Fields:

@@ -60,6 +60,7 @@ class Coverage:
 
     @property
     def passed(self) -> bool:
+        """Whether every limit is met."""
         return not self.failures
 
 

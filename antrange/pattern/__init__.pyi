@@ -1,4 +1,3 @@
-from ._frames import euler_matrix as euler_matrix
 from ._metrics import Lobe as Lobe
 from ._metrics import Metrics as Metrics
 from ._metrics import beamwidth as beamwidth

@@ -342,8 +342,9 @@ class Pattern:
         return self.replace(fields={k: v * factor for k, v in self.fields.items()}, level=level or self.level)
 
     def rotated(self, yaw_deg: float = 0, pitch_deg: float = 0, roll_deg: float = 0) -> "Pattern":
-        """The pattern, on the same angles, of the antenna turned by z-y-z Euler angles (see `euler_matrix`).
+        """The pattern, on the same angles, of the antenna turned by z-y-z Euler angles.
 
+        Its +z ends at θ = pitch, φ = yaw, and roll turns it about that axis.
         Linear components without their phases can't be turned; their total can.
         """
         grid = np.meshgrid(self.theta_deg, self.phi_deg, indexing="ij")

@@ -196,6 +196,21 @@ def test_the_open_guide_s_gain_balances_the_power_fed(example, frequency_hz):
 
 
 @pytest.mark.parametrize(
+    ("frequency_hz", "e_plane_dbi", "h_plane_dbi"),
+    [
+        (8.5e9, [6.20, 6.02, 5.31, 4.36], [6.20, 5.56, 3.77, 0.80]),
+        (10e9, [6.93, 6.65, 5.79, 4.82], [6.93, 6.19, 4.11, 0.70]),
+        (12e9, [7.69, 7.36, 6.35, 4.91], [7.69, 6.84, 4.46, 0.88]),
+    ],
+)
+def test_the_open_guide_follows_a_full_wave_solution(example, frequency_hz, e_plane_dbi, h_plane_dbi):
+    """WR-90 in Meep, in three dimensions, with cells and walls of 1.27 mm; θ from 0 to 45°."""
+    found = example("waveguide").pattern(steps(0, 45, 15), [0, 90], frequency_hz).gain_db[0].T
+    assert found[0, 0] == pytest.approx(h_plane_dbi[0], abs=0.5)
+    np.testing.assert_allclose(found, [h_plane_dbi, e_plane_dbi], atol=2)  # what Yaghjian claims
+
+
+@pytest.mark.parametrize(
     ("keys", "efficiency", "width", "sidelobe"),
     [
         ({}, 1, 58.9, -17.57),

@@ -142,6 +142,7 @@ def test_impossible_parameters_are_named(example, name, changes, key):
     ("name", "changes", "words"),
     [
         ("circular-patch", {"frequency_hz": 1e9}, "resonates near 3 GHz"),
+        ("dipole", {"frequency_hz": 915}, "is the frequency in hertz"),
         ("waveguide", {"frequency_hz": 15e9}, "higher modes"),
         ("conical-array", {"distance_m": 0.05}, "overlap"),
     ],

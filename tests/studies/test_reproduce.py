@@ -52,7 +52,7 @@ def test_franczyk_s_peaks_agree_but_for_one_and_every_other_row_has_a_reason():
     [("circular-patch", "Input impedance"), ("conical-array", "Coverage"), ("cylinder-slot", "Phase model")],
 )
 def test_a_model_s_own_sections_are_drawn(root, name, title):
-    [section] = sections(read_spec(root / "examples/specs" / f"{name}.toml"))
+    *_, section = sections(read_spec(root / "examples/specs" / f"{name}.toml"))
     [plot] = [block for block in section.blocks if isinstance(block, Plot)]
     assert section.title == title
     assert b"<svg" in picture(plot, "svg")
