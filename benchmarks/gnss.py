@@ -13,9 +13,9 @@ from pathlib import Path
 
 from pynmeagps import NMEAReader
 
+from antrange import read_snr
 from antrange.calibration.snr import error_function, sky_pattern
 from antrange.formats import read
-from antrange.measurement import read_snr
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data/gnss"
 
