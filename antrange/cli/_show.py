@@ -25,6 +25,7 @@ def show(
     """Print a pattern's metrics, or a summary of any other source.
 
     Of many frequencies, the middle one is shown unless --frequency picks another.
+    --polarisation gives the metrics of one component.
 
     \b
     Example:

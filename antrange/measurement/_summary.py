@@ -40,13 +40,13 @@ def _network(network: Any, frequency_hz: float | None) -> dict[str, Any]:
     return found | {"frequency_hz": network.f[at]} | {f"s{i + 1}{j + 1}_db": level[at, i, j] for i, j in ports}
 
 
-def _pattern(source: Source, frequency_hz: float | None) -> dict[str, Any]:
+def _pattern(source: Source, frequency_hz: float | None, polarisation: str | None) -> dict[str, Any]:
     if isinstance(source.data, Model):
         with naming(source.label):
-            return asdict(source.data.metrics(frequency_hz))
+            return asdict(source.data.metrics(frequency_hz, polarisation=polarisation))
     whole = source.pattern()
     with naming(source.label):
-        found = asdict(metrics(whole, frequency_hz))
+        found = asdict(metrics(whole.replace(polarisation=polarisation or whole.polarisation), frequency_hz))
     return (
         found
         | {"thetas": whole.shape[1], "phis": whole.shape[2]}
@@ -54,17 +54,17 @@ def _pattern(source: Source, frequency_hz: float | None) -> dict[str, Any]:
     )
 
 
-def _figures(source: Source, frequency_hz: float | None) -> dict[str, Any]:
+def _figures(source: Source, frequency_hz: float | None, polarisation: str | None) -> dict[str, Any]:
     data = source.data
     if isinstance(data, Scan):
         taken = {"points": len(data), "traces": list(data.traces), **_band(data.frequency_hz)}
         try:
-            return _pattern(source, frequency_hz) | taken
+            return _pattern(source, frequency_hz, polarisation) | taken
         except InputError as error:
             warn(f"no metrics: {error}")
             return taken
     if isinstance(data, Pattern | Model):
-        return _pattern(source, frequency_hz)
+        return _pattern(source, frequency_hz, polarisation)
     if hasattr(data, "nports"):
         with naming(source.label):
             return _network(data, frequency_hz)
@@ -75,13 +75,16 @@ def _figures(source: Source, frequency_hz: float | None) -> dict[str, Any]:
     return {"rows": len(data), "columns": list(data.columns)}
 
 
-def _centre(source: Source, frequency_hz: float | None, cone_deg: float | None) -> dict[str, Any]:
+def _centre(
+    source: Source, frequency_hz: float | None, polarisation: str | None, cone_deg: float | None
+) -> dict[str, Any]:
     if cone_deg is None:
         return {}
     from antrange.pattern._phase import phase_centre
 
     with naming(source.label):
-        found = phase_centre(source.pattern(frequency_hz=frequency_hz), cone_deg=cone_deg)
+        pattern = source.pattern(frequency_hz=frequency_hz)
+        found = phase_centre(pattern.replace(polarisation=polarisation or pattern.polarisation), cone_deg=cone_deg)
     left = {f"phase_{name}": getattr(found, name) for name in ("rms_deg", "max_deg", "rms_mm", "max_mm")}
     return {"phase_centre_m": found.position_m, "phase_centre_unseen_along": found.unseen, **left}
 
@@ -91,17 +94,23 @@ def summarise(
 ) -> dict[str, Any]:
     """What `antrange show` prints: a pattern's metrics, and for a run its own results and notes too.
 
-    With `phase_cone_deg`, the phase centre is fitted within that angle of the peak.
+    With `phase_cone_deg`, the phase centre is fitted within that angle of the peak. `options` are the keys of
+    `antrange.formats.ReadOptions`; `frequency_hz` and `polarisation` apply to specs and runs too.
     """
     reading = read_options(options)
     found = resolve(source, db, reading)
     run = found.record
-    frequency_hz = reading.frequency_hz if reading else None
-    centre = _centre(found, frequency_hz, phase_cone_deg)
+    frequency_hz, polarisation = reading.frequency_hz if reading else None, None
+    if reading and (isinstance(run, Run) or isinstance(found.data, Model) or found.data is source):
+        # A file's reader has applied the options already.
+        polarisation = reading.polarisation
+        if unused := sorted(reading.model_dump(exclude_defaults=True).keys() - {"frequency_hz", "polarisation"}):
+            warn(f"{found.label} is not a data file, so these options were not used: {', '.join(unused)}")
+    centre = _centre(found, frequency_hz, polarisation, phase_cone_deg)
     if not isinstance(run, Run):
-        return _figures(found, frequency_hz) | centre
+        return _figures(found, frequency_hz, polarisation) | centre
     about = {"run": run.id, "kind": run.kind, "method": run.method, "status": run.status, "antenna": run.antenna}
     # The data of these is a residual, whose beamwidth would mean nothing.
-    figures = {} if run.kind in ("comparison", "fit") else _figures(found, frequency_hz)
+    figures = {} if run.kind in ("comparison", "fit") else _figures(found, frequency_hz, polarisation)
     own = {key: value for key, value in run.summary.items() if key not in figures}
     return about | figures | centre | own | {"notes": run.notes}

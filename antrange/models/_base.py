@@ -130,9 +130,15 @@ class Model(Spec):
             components = {self._only_component: np.hypot(*np.abs(fields))}
         return Pattern(frequency, theta, phi, components, level=self.level, name=self.name or self.model)
 
-    def metrics(self, frequency_hz: float | None = None) -> Metrics:
-        """The figures of merit. An analytic model's peak and beam are found between the samples of `pattern()`."""
-        return metrics(self.pattern(frequency_hz=frequency_hz))
+    def metrics(self, frequency_hz: float | None = None, *, polarisation: str | None = None) -> Metrics:
+        """The figures of merit, of the total field or of one component.
+
+        An analytic model's peak and beam are found between the samples of `pattern()`.
+        """
+        return self._metrics(self.pattern(frequency_hz=frequency_hz).replace(polarisation=polarisation))
+
+    def _metrics(self, whole: Pattern) -> Metrics:
+        return metrics(whole)
 
     @property
     def has_impedance(self) -> bool:
@@ -216,9 +222,8 @@ class Normalised(Model):
         step = max(step, 0.25)
         return steps(0, 180, step), steps(0, 360 - step, step)
 
-    def metrics(self, frequency_hz: float | None = None) -> Metrics:
-        whole = self.pattern(frequency_hz=frequency_hz)
-        return exact_metrics(self, whole) if self.level == "directivity" else metrics(whole)
+    def _metrics(self, whole: Pattern) -> Metrics:
+        return exact_metrics(self, whole) if self.level == "directivity" and whole.field().any() else metrics(whole)
 
 
 def power(fields: Fields | Complexes) -> Floats:

@@ -13,6 +13,7 @@ from antrange.models._dipole import wire_factor
 from antrange.models._placement import Fields
 from antrange.models._sphere import gauss
 from antrange.pattern._metrics import Metrics
+from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import component as component_of
 from antrange.pattern._polarisation import tilt_deg
 
@@ -108,9 +109,9 @@ class CylinderSlot(Normalised):
     def _unbounded(self) -> bool:
         return not self._axial
 
-    def metrics(self, frequency_hz: float | None = None) -> Metrics:
+    def _metrics(self, whole: Pattern) -> Metrics:
         # The axial slot's beam is broad at any ka, and a search off the grid would sum the series many times over.
-        return super(Normalised, self).metrics(frequency_hz) if self._axial else super().metrics(frequency_hz)
+        return super(Normalised, self)._metrics(whole) if self._axial else super()._metrics(whole)
 
     def _check(self, frequency_hz: float) -> None:
         ka, (low, high) = wavenumber(frequency_hz) * self.radius_m, KA_RANGE

@@ -11,6 +11,7 @@ from antrange._core.units import LIGHT_SPEED_M_S, Floats, steps, to_db, wrap_deg
 from antrange.pattern._frames import angles
 from antrange.pattern._metrics import Metrics, figures_at, plane_through, principal_cut
 from antrange.pattern._pattern import Pattern
+from antrange.pattern._polarisation import component
 
 if TYPE_CHECKING:
     from antrange.models._base import Model
@@ -44,8 +45,9 @@ def _peak(model: "Model", whole: Pattern) -> tuple[float, float]:
     """θ and φ of the maximum. On a ring-shaped beam it is the point nearest θ = 0, where a θ plane crosses squarely."""
 
     def level_db(points: Floats) -> Floats:
-        fields = model.field(points[..., 0], points[..., 1] % 360, float(whole.frequency_hz[0]))
-        return to_db(np.hypot(np.abs(fields[0]), np.abs(fields[1])))
+        e_theta, e_phi = model.field(points[..., 0], points[..., 1] % 360, float(whole.frequency_hz[0]))
+        name = whole.polarisation if whole.is_vector else "total"
+        return to_db(component({"theta": e_theta, "phi": e_phi}, name, points[..., 1]))
 
     grid = np.pad(whole.gain_db[0], ((1, 1), (0, 0)), constant_values=-np.inf)
     level = grid[1:-1]
@@ -76,6 +78,8 @@ def exact_metrics(model: "Model", whole: Pattern) -> Metrics:
     theta, phi = _peak(model, whole)
     wavelengths = max(model._span_m * frequency_hz / LIGHT_SPEED_M_S, 1)
     along = np.union1d(steps(-180, 180, 0.1 / np.ceil(wavelengths / 20)), [theta, theta - 180])
-    cut = plane_through(theta, phi, lambda plane: model.pattern(along, plane, frequency_hz))
+    cut = plane_through(
+        theta, phi, lambda plane: model.pattern(along, plane, frequency_hz).replace(polarisation=whole.polarisation)
+    )
     found = figures_at(cut, cut, whole)
     return replace(found, peak_theta_deg=theta, directivity_dbi=found.peak_db)

@@ -6,6 +6,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from antrange import AntrangeWarning, Pattern, metrics
 from antrange._core.units import LIGHT_SPEED_M_S
+from antrange.measurement._summary import summarise
 from antrange.models import Array, CircularAperture, CylinderSlot, Dipole, Monopole
 
 METRE = LIGHT_SPEED_M_S  # the frequency of a 1 m wave
@@ -84,3 +85,15 @@ def test_the_slot_s_divergence_is_not_passed_off_as_a_peak():
     for model in (slot, Array(frequency_hz=METRE, count=1, element=slot)):
         with pytest.warns(AntrangeWarning, match="without bound"):
             assert model.metrics().peak_theta_deg == 1
+
+
+def test_show_gives_the_component_asked_for_of_a_spec_or_a_run(cli, root, tmp_path):
+    """Each hand of a linear antenna has half the power."""
+    spec = root / "examples/specs/dipole.toml"
+    cli("export", spec, tmp_path / "dipole.csv", "--theta", "0:180:10", "--phi", "0:330:30")
+    for source in (spec, cli("import", tmp_path / "dipole.csv", "--json").json["run"]):
+        shown = cli("show", source, "--polarisation", "rhcp", "--json").json
+        assert (shown["polarisation"], shown["peak_db"]) == ("rhcp", pytest.approx(2.151 - 3.010, abs=0.002))
+    assert cli("show", spec, "--polarisation", "phi", "--json").json["peak_db"] is None
+    with pytest.warns(AntrangeWarning, match="not used: column"):
+        summarise(spec, column="rhcp")
