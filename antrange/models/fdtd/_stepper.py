@@ -92,15 +92,13 @@ def _filter(sigma: Floats, shift: float, step: float) -> list[Floats]:
 def _radial_table(rho: Axis, order: int, shift: float, step: float) -> Array:
     """For H and then E in each row: 1/Δρ, the two shares of Fφ/ρ, m/ρ on and off the line, and three filters.
 
-    ρ itself is stretched too, by the sum of σ. Each stretched radius and width is made from the stretched
-    lines just as the plain ones are from the plain lines; with any mismatch, static fields in the PML grow.
+    ρ itself is stretched too, by the sum of σ. Hz and Ez each divide by the radius midway between the two that
+    their loop runs round. That keeps the equations symmetric; with any mismatch, static fields in the PML grow.
     """
     start = rho.lines[-1 - PML_RHO]
-    centre_sigma = _absorption(rho.centres - start, rho.lines[-1] - start)
-    centre_sum = np.cumsum(centre_sigma * rho.cells) - centre_sigma * rho.cells / 2
-    line_sum = centre_sum - centre_sigma * rho.cells / 2
-    line_sigma = np.diff(centre_sum, prepend=0) / rho.duals
-    between_centres = centre_sum - line_sigma * rho.duals / 2
+    line_sigma, centre_sigma = (_absorption(rho.places(half) - start, rho.lines[-1] - start) for half in (False, True))
+    centre_sum, line_sum = np.cumsum(line_sigma * rho.duals), np.append(0, np.cumsum(centre_sigma * rho.cells)[:-1])
+    between_centres, between_lines = centre_sum - line_sigma * rho.duals / 2, line_sum + centre_sigma * rho.cells / 2
     by_line, by_centre = np.append(0, 1 / rho.lines[1:]), 1 / rho.centres
     outer = rho.cells / 2 / rho.duals
     # On the axis, Ampère's law round the first half cell gives ∂Ez/∂t = 2 Hφ/ρ.
@@ -109,7 +107,7 @@ def _radial_table(rho: Axis, order: int, shift: float, step: float) -> Array:
     magnetic = step * np.array([1 / rho.cells, by_centre / 2, by_centre / 2, *turning])
     electric = step * np.array([by_dual, (1 - outer) * by_line, outer * by_line, *turning])
     sigmas = [
-        (centre_sigma, line_sum * by_line, centre_sum * by_centre),
+        (centre_sigma, line_sum * by_line, between_lines * by_centre),
         (line_sigma, between_centres * by_line, centre_sum * by_centre),
     ]
     table = [
@@ -211,7 +209,7 @@ class Stepper:
         shared = (self._pace[True] <= self._pace[False]) != (self._calls % _RETRY == 0)
         started = time.perf_counter()
         if shared := shared and pool is not None and count > 1:
-            self._share(signal, pool, count)  # type: ignore[arg-type]
+            self._share(signal, pool, count)
         else:
             self._sweep(signal, first, 0, last, 0)
         pace = (time.perf_counter() - started) / len(signal)

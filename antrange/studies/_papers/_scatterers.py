@@ -43,6 +43,7 @@ _DIAMETER = (
     "nec2c agrees with FD-TD at that size."
 )
 _PARASITE = "Not computed: the solver's wires carry given currents, so it has no parasitic dipole."
+_BROAD = "The lobe is broad, so a small change of level moves its peak; no other cause of a difference is known."
 _DRAWINGS = (
     "The thesis's drawings were not to hand; "
     "the cone and the corner are λ/4 high and 0.6λ in their greatest radius here."
@@ -93,7 +94,9 @@ def parts() -> list[Part]:
         cut, shape = _cut(**keys), keys.get("shape", "cylinder")
         name = f"{shape}, {keys['plate_radius_m']:g}λ plate"
         what = f"{keys['feed']} {keys.get('gap_m', 0.12):g}λ from a {name}: peak's angle"
-        plated.append(Row(f"Section {section}", what, angle, _peak(cut)[1], 5, "°", _DRAWINGS * ("shape" in keys)))
+        plated.append(
+            Row(f"Section {section}", what, angle, _peak(cut)[1], 5, "°", _DRAWINGS if "shape" in keys else _BROAD)
+        )
         panels[keys["feed"]].setdefault(name, cut)
     blocks: list[Block] = [
         Plot(

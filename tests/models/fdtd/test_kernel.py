@@ -63,12 +63,12 @@ def plain_steps(problem, drive, dt, signal):
 
     x, d = depth(rho.centres, rho.lines[-1 - PML_RHO], rho.lines[-1])
     on_lines = np.append(0, np.cumsum(32 * x**3 / d * rho.cells))
-    on_centres = np.convolve(on_lines, [0.5, 0.5], "valid")
+    on_centres = np.cumsum(32 * depth(rho.lines, rho.lines[-1 - PML_RHO], rho.lines[-1])[0] ** 3 / d * rho.duals)
 
     def radially(name, term, half, integral):
-        """Over a stretched width, or a stretched radius. That of Ez is midway between the two of Hφ."""
+        """Over a stretched width, or a stretched radius. Those of Ez and Hz lie midway round their loops."""
         ends = on_lines if half else np.append(0, on_centres)
-        radius = on_lines[:-1] if name == "a" else np.convolve(ends, [0.5, 0.5], "valid")
+        radius = {"a": on_lines[:-1], "g": on_centres}.get(name, np.convolve(ends, [0.5, 0.5], "valid"))
         sigma = radius / np.maximum(rho.places(half), 1e-30) if integral else np.diff(ends) / rho.widths(half)
         return stretched(name, term, sigma[:, None])
 
