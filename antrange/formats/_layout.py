@@ -96,7 +96,7 @@ def _heading_cells(line: str, separator: str, live: list[int], width: int) -> Ro
         else:
             joined.append(word)
     ways = [words] if separator != " " or '"' in line else []
-    ways += [re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s*[,;]\s*", line.strip()), joined, words]
+    ways += [re.split(r"\s{2,}|\t", line.strip()), [cell.strip() for cell in re.split("[,;]", line)], joined, words]
     if len(words) == len(live) - 1 > 1 and all(map(is_number, words)):
         ways.insert(0, ["", *words])
     for way in ways:

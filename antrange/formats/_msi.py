@@ -28,7 +28,7 @@ _MOST_LOSS_DB = 99.999
 def recognise(file: File) -> bool:
     head = file.head_text[:8000]
     found = _SECTION.search(head)
-    keyword = re.search(r"^\s*(NAME|FREQUENCY|GAIN)\b", head, re.IGNORECASE | re.MULTILINE)
+    keyword = re.search(r"^[ \t]*(NAME|FREQUENCY|GAIN)\b", head, re.IGNORECASE | re.MULTILINE)
     return bool(found and (keyword or found[2] == "360"))
 
 

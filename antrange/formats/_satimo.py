@@ -18,7 +18,7 @@ from antrange.formats._units import HERTZ, frequency_in, parse_heading
 from antrange.pattern._pattern import Level, Pattern
 
 _TRX = re.compile(r"\s*TRXV\d")
-_SATENV = re.compile(r"\s*[123][ \t]*\n\s*(?:[^\n]{1,80}\n\s*){0,4}[^\n=]{1,80}=[-+\d.Ee]+\t[-+\d]")
+_SATENV = re.compile(r"\s*[123][ \t]*\n\s*+(?:[^\n]{1,80}\n\s*+){0,4}[^\n=]{1,80}=[-+\d.Ee]+\t[-+\d]")
 _REFERENCE = re.compile(r"\s*(Reference for Data|#ANTENNA_REF_FILE)", re.IGNORECASE)
 # Elevation, on an arch, is measured from the pole.
 _AXES = {"frequency": "frequency", "theta": "theta", "elevation": "theta", "phi": "phi", "azimuth": "phi"}

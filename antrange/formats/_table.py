@@ -235,7 +235,7 @@ class _Body:
 
 def _statements(remarks: list[str], separator: str) -> dict[str, str]:
     meta: dict[str, str] = {}
-    for line in remarks:
+    for line in filter(str.strip, remarks):
         # A spreadsheet quotes and pads the lines that it saves.
         line = ",".join(split(line, separator)) if line.startswith('"') or ',"' in line else line
         found = re.match(r"\s*([^\W\d][\w ()\[\]./-]{0,40}+)[:=\t;,][\s:=;,]*+(.+)", uncommented(line))

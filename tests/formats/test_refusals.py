@@ -115,6 +115,7 @@ ABSURD = {
         + b"".join(b"%d,%.2f,%.2f,0\n" % (n + 1, n / 5, n / 3) for n in range(400))
     ),
     "wide.csv": lambda: b"1," * 100_000 + b"1\n",
+    "padded.txt": lambda: b"a" + b" " * 200_000 + b"b\n1 1 0\n",
     "one-line.txt": lambda: b"1 " * 2**23,
 }
 
