@@ -25,14 +25,16 @@ def register(app: typer.Typer) -> None:
 def _finish(work: "Callable[[], Run]", as_json: bool) -> None:
     try:
         run = raw = work()
-    except (KeyboardInterrupt, SystemExit) as stop:
-        for note in getattr(stop, "__notes__", ()):
+    except BaseException as stop:
+        if as_json and hasattr(stop, "_stopped"):
+            emit(as_json, stop._stopped)  # a script needs the number in order to resume
+        for note in () if isinstance(stop, Exception) else getattr(stop, "__notes__", ()):
             print(f"stopped: {note}", file=sys.stderr)
         raise
     while raw.kind == "calibration":
         raw = raw.input(next(iter(raw.inputs)))
     calibrated = {} if raw is run else {"raw_run": raw.id, "steps": raw.settings["calibrate"]}
-    emit(as_json, {"run": run.id, "kind": run.kind, "status": run.status, **calibrated, **raw.summary})
+    emit(as_json, {"run": run.id, "kind": run.kind, "status": run.status, **calibrated, **raw.summary, **run.summary})
 
 
 def measure(

@@ -9,7 +9,7 @@ from antrange._core.errors import InputError, unknown
 class Drivers:
     """Built-in drivers as "module:Class" within `package`, those registered, and an entry-point group's."""
 
-    def __init__(self, package: str, group: str, built_in: dict[str, str]) -> None:
+    def __init__(self, package: str, group: str | None, built_in: dict[str, str]) -> None:
         self._package = package
         self._group = group
         self._built_in = built_in
@@ -23,7 +23,7 @@ class Drivers:
     def _installed(self) -> dict[str, Any]:
         from importlib.metadata import entry_points
 
-        return {entry.name.lower(): entry for entry in entry_points(group=self._group)}
+        return {entry.name.lower(): entry for entry in entry_points(group=self._group)} if self._group else {}
 
     def names(self) -> list[str]:
         """A lab's own come first."""

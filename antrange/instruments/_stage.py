@@ -1,6 +1,7 @@
 """The stage: a mount's axes, on whichever controllers, moved as one."""
 
 import math
+import statistics
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from antrange.instruments.positioner._registry import make_positioner
 # An axis that rests near its goal, and not on it, may only be slow to start or creeping in.
 _CREEP_S = 1.5
 _TICK_S = 1e-4
+_NOWHERE = (math.inf, -math.inf)
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class _Watch:
         self.axis = axis
         self.goal_deg = goal_deg
         self._dwell_s = dwell_s
-        self._rest_deg = math.inf
+        self._at_rest: list[float] = []
+        self._band_deg = _NOWHERE
         self._least_deg = math.inf
         self._rested = self._progressed = now
 
@@ -78,21 +81,38 @@ class _Watch:
         axis, channel, left = self.axis, self.axis.channel, self.left_deg
         noise = max(channel.step_deg / 2, min(axis.tolerance_deg / 10, 0.05))
         arrived = left <= axis.tolerance_deg + 1e-9 and not axis.controller.busy()
-        if not arrived or not abs(self._rest_deg - axis.angle_deg) <= noise:
-            self._rest_deg, self._rested = axis.angle_deg if arrived else math.inf, now
+        self._follow_rest(arrived, noise, now)
         if left < self._least_deg - noise:
             self._least_deg, self._progressed = left, now
-        exact = left <= noise
         if arrived:
+            # Of two middle readings, the later.
+            middle = statistics.median(self._at_rest)
+            axis.angle_deg = min(reversed(self._at_rest), key=lambda angle: abs(angle - middle))
+            exact = self.left_deg <= noise
             needed = max(self._dwell_s, 2 * _TICK_S) + (0 if exact else _CREEP_S)
             if (wait := self._rested + needed - now) < _TICK_S:
                 return 0
             if now - self._progressed <= needed + 3 * axis.spec.stall_s:
-                return wait if exact or simulated else min(wait, channel.poll_s)
+                return wait if simulated else min(wait, channel.poll_s)
         elif now - self._progressed <= axis.spec.stall_s:
             return max(left / axis.spec.speed_deg_s if simulated else 0, channel.poll_s)
         problem = "doesn't come to rest" if arrived else "has stalled"
-        raise InstrumentError(f"the {axis.name} axis {problem} at {axis.angle_deg:g}° on its way to {self.goal_deg:g}°")
+        message = f"the {axis.name} axis {problem} at {axis.angle_deg:g}° on its way to {self.goal_deg:g}°"
+        if not arrived and abs(left - 360) <= axis.tolerance_deg:
+            message += "; its controller counts in another turn, so give that as min_deg and max_deg"
+        raise InstrumentError(message)
+
+    def _follow_rest(self, arrived: bool, noise_deg: float, now: float) -> None:
+        """An axis that creeps keeps showing new readings. A last digit that flickers shows the same few again."""
+        angle, (low, high) = self.axis.angle_deg, self._band_deg
+        if not arrived:
+            self._at_rest, self._band_deg = [], _NOWHERE
+        elif low - noise_deg <= angle <= high + noise_deg:
+            self._at_rest.append(angle)
+        else:
+            low, high = min(low, angle), max(high, angle)
+            flickers = high - low <= 2 * self.axis.channel.step_deg + 1e-9
+            self._at_rest, self._band_deg, self._rested = [angle], (low, high) if flickers else (angle, angle), now
 
 
 class Stage:
@@ -204,7 +224,8 @@ class Stage:
                 raise unknown("axis", name, self.mount.axes)
             elif not abs((target - self._fixed[name] + 180) % 360 - 180) < 1e-6:
                 raise InputError(
-                    f"{name}: has no drive and stays at {self._fixed[name]:g}°, so can't go to {target:g}°"
+                    f"{name}: has no drive and stays at {self._fixed[name]:g}°, so can't go to {target:g}°; add a "
+                    f'[positioner.{name}] table (its driver may be "manual"), or say where it stands in fixed_deg'
                 )
         return goals
 

@@ -66,7 +66,7 @@ class VirtualSpec(RangeSpec):
             raise InputError('antenna: is required, unless fitted = "horn"')
         return self
 
-    def anchored(self, folder: PathLike, *, db: "Database" = None) -> Self:
+    def _anchored(self, folder: PathLike, *, db: "Database" = None) -> Self:
         """The same range with what its files and runs hold read into it, so that it no longer depends on them."""
         changes: dict[str, Any] = {}
         if self.antenna is not None:
@@ -149,7 +149,7 @@ def model_field(model: Model, *, dispersive: bool = True) -> _antennas.Field:
 
 def _range_and_clock(virtual: VirtualSpec, mount: str) -> tuple[VirtualRange, Clock]:
     with naming("virtual"):
-        virtual = virtual.anchored(".")
+        virtual = virtual._anchored(".")
         antenna = virtual.antenna
         field = model_field(antenna, dispersive=virtual.dispersive) if isinstance(antenna, Model) else antenna
         clock = Clock(virtual.time_scale) if virtual.time_scale else SimulatedClock()
@@ -186,7 +186,7 @@ def simulate(
             raise InputError("needs either a model, or a [virtual] table with an antenna")
         served = _Served(**{key: tables[key] for key in _Served.model_fields if key in tables})
         with naming("virtual"):
-            virtual = served.virtual.anchored(folder, db=db)
+            virtual = served.virtual._anchored(folder, db=db)
     if time_scale is not None:
         virtual = virtual.replace(time_scale=time_scale)
     virtual_range, clock = _range_and_clock(virtual, served.positioner.mount)

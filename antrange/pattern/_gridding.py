@@ -86,7 +86,15 @@ def scan_pattern(scan: Scan) -> Pattern:
         if raster.fill >= 0.5 and min(len(raster.theta_deg), len(raster.phi_deg)) > 1:
             pattern = _laid_out(scan.frequency_hz, readings, turned, raster)
             return _described(_from_frame(pattern, frame, np.abs(wrap_deg(read[0])).max()), scan)
-    return _described(_laid_out(scan.frequency_hz, readings, read, grid), scan)
+        if raster.fill >= 0.5:
+            warn(
+                "this cut follows neither θ nor φ, so it has no beamwidth and can't be interpolated; "
+                'with mount = "turntable", a sweep of azimuth at any elevation is a conical cut'
+            )
+    pattern = _laid_out(scan.frequency_hz, readings, read, grid)
+    if not scan.meta.get("source_stated", True):
+        pattern = pattern.replace(fields={"total": pattern.field()})
+    return _described(pattern, scan)
 
 
 def _in_frame(frame: Floats, theta: Floats, phi: Floats, source: Floats | float) -> tuple[Floats, Floats, Floats]:

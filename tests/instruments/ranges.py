@@ -3,7 +3,8 @@
 import numpy as np
 
 from antrange.instruments import PositionerSpec, VnaSpec
-from antrange.instruments.simulated import RangeSpec, VirtualRange, VirtualRig
+from antrange.instruments.simulated import RangeSpec, VirtualRange
+from antrange.instruments.simulated._rig import VirtualRig
 
 C = 299_792_458.0
 ANALYSERS = ("pna", "ena", "cmt", "rohde-schwarz", "hp8753", "nanovna", "librevna")

@@ -9,12 +9,11 @@ import pytest
 from antrange._core.errors import AntrangeWarning, InputError, InstrumentError
 from antrange.instruments import Clock, SweepSpec, VnaSpec, log_wire
 from antrange.instruments.positioner._registry import DRIVERS as POSITIONER_DRIVERS
-from antrange.instruments.simulated import FaultSpec
 from antrange.instruments.simulated._registry import ANALYSERS as SIMULATORS
-from antrange.instruments.simulated._spec import FaultKind
+from antrange.instruments.simulated._spec import FaultKind, FaultSpec
 from antrange.instruments.simulated.vna._nanovna import EarlyNanoVnaSimulator
-from antrange.instruments.vna import make_vna
 from antrange.instruments.vna._registry import DRIVERS as VNA_DRIVERS
+from antrange.instruments.vna._registry import make_vna
 from tests.instruments.ranges import ANALYSERS, CONTROLLERS, PRECISION, expected_s21, rig_of, simulator
 
 SWEEP = SweepSpec(start_hz=1e9, stop_hz=2e9, points=11)

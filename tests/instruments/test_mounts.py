@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from antrange.instruments import MOUNTS
+from antrange.instruments._mounts import MOUNTS
 
 RANDOM = np.random.default_rng(5).uniform(-360, 360, (3, 300))
 SPECIAL = np.reshape(np.meshgrid(*[[-180.0, -90, 0, 30, 90, 180, 270]] * 3), (3, -1))

@@ -13,7 +13,7 @@ from skrf.vi.vna.cmt.cobalt import Cobalt
 from skrf.vi.vna.keysight import PNA
 from skrf.vi.vna.rohde_schwarz import ZVA
 
-from antrange._core.errors import InputError, InstrumentError
+from antrange import InputError, InstrumentError, Store, measure
 from antrange.instruments import Clock, PositionerSpec, Rig, Stage, SweepSpec, VnaSpec
 from antrange.instruments.simulated import Simulators, VirtualRange
 from tests.instruments.ranges import displaced_dipole, expected_s21
@@ -69,6 +69,15 @@ def test_our_driver_moves_the_real_rotctld(program):
     stage.close()
 
 
+def test_limits_that_only_rotctld_knows_are_checked_before_the_scan_begins(program, served):
+    with daemon(program("rotctld"), "-m", "1", "-C", "min_az=0,max_az=7") as address:
+        axis = {"driver": "rotctld", "address": address, "timeout_s": 60}
+        tables = {"vna": {"address": served["pna"]["address"], "timeout_s": 60}, "positioner": {"azimuth": axis}}
+        with pytest.raises(InputError, match="9° is outside the limits of 0° to 7°"):
+            measure({"scan": {"kind": "cut", "theta_deg": "0:9:3"}, "sweep": {"frequency_hz": 1e9}, **tables})
+    assert Store().runs() == []
+
+
 @pytest.mark.parametrize(("model", "name"), [("603", "gs232"), ("601", "gs232a"), ("2", "rotctld")])
 def test_rotctl_drives_our_simulators(program, served, model, name):
     rotctl = (program("rotctl"), "-m", model, "-r", served[name]["terminal"] or served[name]["address"])
@@ -85,6 +94,8 @@ def test_the_real_rotctld_stands_between_our_driver_and_our_gs232(program, serve
         stage = hamlib_stage(address)
         stage.open()
         assert stage.move({"azimuth": 200, "elevation": 10}) == {"azimuth": 200, "elevation": 10, "source": 0}
+        # Hamlib would send this as 330, and read it back so.
+        assert stage.move({"azimuth": -30})["azimuth"] == -30
         stage.close()
 
 

@@ -1,15 +1,27 @@
 import socket
+from itertools import cycle
 
 import numpy as np
 import pytest
 
 from antrange._core.errors import AntrangeWarning, InputError, InstrumentError
-from antrange.instruments import PositionerSpec, Rig, SimulatedClock, Stage, SweepSpec, VnaSpec, log_wire
+from antrange.instruments import (
+    Channel,
+    Positioner,
+    PositionerSpec,
+    Rig,
+    Stage,
+    SweepSpec,
+    VnaSpec,
+    log_wire,
+    register_positioner,
+)
+from antrange.instruments._clock import SimulatedClock
 from antrange.instruments._serial import port_name
 from antrange.instruments._visa import resource_name
-from antrange.instruments.positioner import Channel, Positioner, register_positioner
 from antrange.instruments.positioner._registry import DRIVERS
-from antrange.instruments.simulated import VirtualRange, VirtualRig
+from antrange.instruments.simulated import VirtualRange
+from antrange.instruments.simulated._rig import VirtualRig
 from tests.instruments.ranges import displaced_dipole, rig_of, simulator
 
 
@@ -203,8 +215,43 @@ def test_a_registered_driver_gives_its_read_back_angle(monkeypatch):
         sloppy_stage(3).move({"azimuth": 20})
     with pytest.raises(InputError, match="built-in"):
         register_positioner("grbl", Sloppy)
-    with pytest.raises(InputError, match="'sloppy' has no simulator"):
-        rig_of(controller="sloppy")
+    with pytest.warns(AntrangeWarning, match="'sloppy' has no simulator"):
+        rehearsal = rig_of(controller="sloppy", axis={"options": {"short_deg": 3}})
+    assert visited(rehearsal, [20.5, -10]) == pytest.approx([20.5, 350])
+
+
+class Scripted(Positioner):
+    """Reads as a function of the time since its move began, in whole degrees."""
+
+    def __init__(self, spec, clock):
+        self.channels = {"table": Channel(-180, 360, step_deg=1, tolerance_deg=2)}
+        self._clock, self._begun, self._reading = clock, clock.time(), spec.options["reading"]
+
+    def position(self):
+        return {"table": self._reading(self._clock.time() - self._begun)}
+
+
+class Polled(SimulatedClock):
+    """No waiting, but the stage polls as it does in real time."""
+
+    simulated = False
+
+
+def arrival(monkeypatch, reading, target=10):
+    monkeypatch.setattr(DRIVERS, "added", {"scripted": Scripted})
+    stage = Stage(PositionerSpec(azimuth={"driver": "scripted", "options": {"reading": reading}}), Polled(0))
+    stage.open()
+    return stage.move({"azimuth": target})["azimuth"]
+
+
+def test_a_flickering_reading_is_at_rest_but_a_creeping_or_hunting_axis_is_not(monkeypatch):
+    flicker = cycle([9, 10, 11])
+    assert arrival(monkeypatch, lambda _: next(flicker)) == 10
+    assert arrival(monkeypatch, lambda seconds: min(7 + int(seconds), 10)) == 10
+    with pytest.raises(InstrumentError, match="doesn't come to rest"):
+        arrival(monkeypatch, lambda seconds: 10 + round(2 * np.sin(8 * seconds)))
+    with pytest.raises(InstrumentError, match="counts in another turn"):
+        arrival(monkeypatch, lambda _: 350, target=-10)
 
 
 def test_a_package_adds_a_driver_by_an_entry_point(tmp_path, monkeypatch):

@@ -40,10 +40,10 @@ def test_files_are_found_from_the_plans_folder_and_read_in():
     Path("plans/dipole.toml").write_text("".join(f"{key} = {value!r}\n" for key, value in DIPOLE.items()))
     Path("plans/cut.csv").write_text("theta_deg,gain_db\n-20,1\n0,5\n20,3\n")
     Path("plans/horn.csv").write_text("frequency_hz,gain_dbi\n0.5e9,10\n1.5e9,14\n")
-    stored = plain(VirtualSpec(antenna="dipole.toml", horn_table="horn.csv").anchored("plans"))
+    stored = plain(VirtualSpec(antenna="dipole.toml", horn_table="horn.csv")._anchored("plans"))
     assert gain_db(VirtualSpec(**stored), 90) == pytest.approx(2.151, abs=1e-3)
     assert gain_db(VirtualSpec(**stored | {"fitted": "horn"}), 0) == pytest.approx(12)
-    cut = VirtualSpec(antenna="cut.csv").anchored("plans")
+    cut = VirtualSpec(antenna="cut.csv")._anchored("plans")
     assert gain_db(cut, -20) == pytest.approx(1)
     with pytest.raises(InputError, match="virtual: the antenna's pattern has no value at theta = 60"):
         gain_db(cut, 60)

@@ -11,7 +11,7 @@ SILENCE_S = 15.0
 
 RECEIVERS = Drivers(
     "antrange.instruments.gnss",
-    "antrange.receivers",
+    None,
     {"nmea": "_nmea:NmeaReceiver", "ubx": "_ubx:UbxReceiver", "gpsd": "_gpsd:GpsdReceiver"},
 )
 

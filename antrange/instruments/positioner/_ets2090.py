@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from antrange._core.errors import warn
 from antrange._core.spec import Spec
 from antrange.instruments._clock import Clock
 from antrange.instruments._specs import AxisSpec, read_options
@@ -21,6 +22,8 @@ _FAULTS = {
     8: "flotation",
     9: "encoder failure",
 }
+# After these the table's reading may no longer be its angle.
+_LOSES_POSITION = (1, 9)
 
 
 class Ets2090(Positioner):
@@ -32,6 +35,7 @@ class Ets2090(Positioner):
         self._short_cuts = spec.continuous
         self.channels = {"table": Channel(-999.9, 999.9, 0.1, 0.5, endless=True)}
         self._moving = False
+        self._lost: list[str] = []
 
     def open(self) -> None:
         link = self._link
@@ -41,12 +45,17 @@ class Ets2090(Positioner):
                 raise link.unexpected(identity)
             # Without N2 decimals are dropped; and until an old fault is read, every move is refused.
             link.write("N2")
-            self._ask("ERR?")
+            self._faults()
             self._ask("*ESR?")
+        if self._lost and not self.identity:
+            warn(f"{link.address}: the controller has reported {', '.join(self._lost)}; check the table's zero")
+            self._lost = []
         self.identity = identity
 
     def move(self, targets_deg: Mapping[str, float]) -> None:
         target = targets_deg["table"]
+        if self._lost:
+            raise self._link.error(f"the controller has reported {', '.join(self._lost)}; set the table's zero again")
         with self._link.exchange():
             step = 0.0 if self._short_cuts else target - self._ask("CP?")
             self._link.write(f"{'SK' if abs(step) < 170 else 'SKP' if step > 0 else 'SKN'} {target:.1f}")
@@ -74,11 +83,16 @@ class Ets2090(Positioner):
     def _ask(self, query: str) -> float:
         return self._link.number(self._link.query(query))
 
+    def _faults(self) -> list[str]:
+        """Reading them clears them, so those that spoil the position are remembered."""
+        bits = int(self._ask("ERR?"))
+        self._lost = self._lost or [_FAULTS[bit] for bit in _LOSES_POSITION if bits >> bit & 1]
+        return [text for bit, text in _FAULTS.items() if bits >> bit & 1]
+
     def _check(self) -> None:
         events = int(self._ask("*ESR?"))
         found = [text for bit, text in _EVENTS.items() if events & bit]
         if events & _DEVICE_FAULT:
-            faults = int(self._ask("ERR?"))
-            found += [text for bit, text in _FAULTS.items() if faults >> bit & 1] or ["a device fault"]
+            found += self._faults() or ["a device fault"]
         if found:
             raise self._link.error(f"the controller reports {', '.join(found)}")

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from antrange._core.spec import Spec
 from antrange.instruments._clock import Clock
@@ -21,6 +22,7 @@ _CODES = {
     -21: "a target beyond its limits",
 }
 _MOST_LINES = 40
+_GS232_MODELS = range(600, 700)
 
 
 class Rotctld(Positioner):
@@ -44,8 +46,12 @@ class Rotctld(Positioner):
             if version >= 1 and not any(link.read_line() == "done" for _ in range(_MOST_LINES)):
                 raise link.error("its state has no end")
         self.identity = f"Hamlib rotator model {model:g}"
+        coarse: dict[str, Any] = {}
+        if model in _GS232_MODELS:
+            # Hamlib offers these negative azimuths, but sends and reads them a turn on, in whole degrees.
+            limits[0], coarse = max(limits[0], 0), {"step_deg": 1, "tolerance_deg": 2}
         self.channels = {
-            name: dataclasses.replace(channel, min_deg=low, max_deg=high)
+            name: dataclasses.replace(channel, min_deg=low, max_deg=high, **coarse)
             for (name, channel), low, high in zip(self.channels.items(), limits[::2], limits[1::2], strict=True)
         }
         # Only this shows whether the daemon can reach its rotator.

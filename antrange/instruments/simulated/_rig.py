@@ -1,13 +1,12 @@
 """A rig whose real drivers talk to simulators on the virtual range."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar, get_args
 
-from antrange._core.errors import InputError, InstrumentError, naming, unknown
+from antrange._core.errors import InputError, InstrumentError, naming, unknown, warn
 from antrange._core.units import Complexes
 from antrange.instruments._clock import Clock, SimulatedClock
-from antrange.instruments._drivers import Drivers
 from antrange.instruments._mounts import MOUNTS
 from antrange.instruments._rig import Rig
 from antrange.instruments._specs import AxisSpec, ConnectionSpec, PositionerSpec, SweepSpec, VnaSpec
@@ -15,6 +14,7 @@ from antrange.instruments._stage import Stage, channels_of, controllers_of
 from antrange.instruments.positioner._base import Positioner
 from antrange.instruments.positioner._manual import Manual
 from antrange.instruments.positioner._registry import DRIVERS as POSITIONER_DRIVERS
+from antrange.instruments.positioner._registry import make_positioner
 from antrange.instruments.simulated._bench import Bench, Motor
 from antrange.instruments.simulated._range import VirtualRange
 from antrange.instruments.simulated._registry import ANALYSERS, CONTROLLERS
@@ -26,7 +26,6 @@ from antrange.instruments.vna._registry import DRIVERS as VNA_DRIVERS
 from antrange.instruments.vna._registry import Delegate
 
 Connection = TypeVar("Connection", bound=ConnectionSpec)
-Kind = TypeVar("Kind")
 
 # With faults, a lost reply should cost little. With none, no reply is lost, however busy the computer is.
 _FAULTY_TIMEOUT_S, _PATIENT_TIMEOUT_S = 0.25, 600.0
@@ -59,17 +58,15 @@ def fit_motors(bench: Bench, axes: Mapping[str, AxisSpec]) -> None:
 def controller_for(bench: Bench, group: Mapping[str, AxisSpec]) -> Controller:
     """The simulator of the controller that these axes share."""
     name, first = next(iter(group.items()))
-    with naming(name):
-        kind = _simulator(first.driver, CONTROLLERS, POSITIONER_DRIVERS)
-    motors = {channel: bench.motors[axis] for axis, channel in channels_of(group, kind.channels).items()}
-    return kind(bench, name, motors)
+    if (kind := CONTROLLERS.get(first.driver.lower())) is None:
+        with naming(name):
+            POSITIONER_DRIVERS.find(first.driver)
+            raise InputError(f"the driver {first.driver!r} has no simulator to serve")
+    return kind(bench, name, _motors(bench, group, kind.channels))
 
 
-def _simulator(driver: str, table: Mapping[str, Kind], drivers: Drivers) -> Kind:
-    if driver.lower() not in table:
-        drivers.find(driver)
-        raise InputError(f"the driver {driver!r} has no simulator, so can't be used on a virtual range")
-    return table[driver.lower()]
+def _motors(bench: Bench, group: Mapping[str, AxisSpec], channels: Iterable[str]) -> dict[str, Motor]:
+    return {channel: bench.motors[axis] for axis, channel in channels_of(group, channels).items()}
 
 
 class VirtualRig(Rig):
@@ -93,13 +90,16 @@ class VirtualRig(Rig):
             raise InputError("the positioner and the virtual range have different mounts")
         self.bench = bench = Bench(virtual_range, clock, faults, positioner.fixed_deg)
         self._timeout_s = _FAULTY_TIMEOUT_S if faults and faults.rate else _PATIENT_TIMEOUT_S
-        with naming("vna"):
-            kind = _simulator("pna" if vna.driver.lower() == "auto" else vna.driver, ANALYSERS, VNA_DRIVERS)
-        self._servers = {"vna": Server(kind(bench, "vna"))}
+        if vna.driver.lower() not in ("auto", *ANALYSERS):
+            with naming("vna"):
+                VNA_DRIVERS.find(vna.driver)
+            warn(f"the driver {vna.driver!r} has no simulator, so it is not run; a PNA stands in for it")
+            vna = vna.replace(driver="pna", options={})
+        self._servers = {"vna": Server(ANALYSERS.get(vna.driver.lower(), ANALYSERS["pna"])(bench, "vna"))}
         fit_motors(bench, axes := positioner.axes)
         with naming("positioner"):
             for group in controllers_of(axes):
-                if next(iter(group.values())).driver.lower() != "manual":
+                if next(iter(group.values())).driver.lower() in CONTROLLERS:
                     self._servers |= dict.fromkeys(group, Server(controller_for(bench, group)))
                     axes |= {name: self._served(self._exact(axis), name) for name, axis in group.items()}
         super().__init__(self._served(vna, "vna"), positioner.replace(**axes), clock=clock)
@@ -174,12 +174,41 @@ class _Operated(Manual):
 
     def __init__(self, group: Mapping[str, AxisSpec], spec: AxisSpec, bench: Bench) -> None:
         super().__init__(spec)
-        self._motors = {channel: bench.motors[name] for name, channel in channels_of(group, self.channels).items()}
+        self._motors = _motors(bench, group, self.channels)
 
     def move(self, targets_deg: Mapping[str, float]) -> None:
         super().move(targets_deg)
         for channel in targets_deg:
             self._motors[channel].go(self.position()[channel], math.inf)
+
+
+class _StandIn(Positioner):
+    """Turns the virtual range's axes in place of a lab's own driver, within that driver's travel and steps."""
+
+    def __init__(self, group: Mapping[str, AxisSpec], spec: AxisSpec, bench: Bench) -> None:
+        # The driver is never opened, but it may refuse to be made with no address.
+        self.channels = make_positioner(spec.replace(address=spec.address or "127.0.0.1:1"), bench.clock).channels
+        self.identity = f"a stand-in for {spec.driver}"
+        self._motors = _motors(bench, group, self.channels)
+        warn(f"the driver {spec.driver!r} has no simulator, so it is not run; ideal motors stand in for it")
+
+    def open(self) -> None:
+        pass
+
+    def move(self, targets_deg: Mapping[str, float]) -> None:
+        for channel, target in targets_deg.items():
+            motor = self._motors[channel]
+            motor.go(target + 360 * round((motor.position_deg - target) / 360) if motor.continuous else target)
+
+    def position(self) -> Mapping[str, float]:
+        return {channel: motor.position_deg for channel, motor in self._motors.items()}
+
+    def stop(self) -> None:
+        for motor in self._motors.values():
+            motor.stop()
+
+    def close(self) -> None:
+        pass
 
 
 class _SimulatedStage(Stage):
@@ -190,4 +219,6 @@ class _SimulatedStage(Stage):
     def _controller(self, group: Mapping[str, AxisSpec], spec: AxisSpec) -> Positioner:
         if spec.driver.lower() == "manual":
             return _Operated(group, spec, self._bench)
+        if spec.driver.lower() not in CONTROLLERS:
+            return _StandIn(group, spec, self._bench)
         return super()._controller(group, spec)

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, naming
 from antrange._core.units import Bools, Floats, Ints, steps, wrap_deg
 from antrange.instruments._mounts import MOUNTS
+from antrange.instruments._specs import AxisSpec, PositionerSpec
 from antrange.measurement.scan._plan import Plan, ReferenceSpec, ScanSpec
 
 MAX_POINTS = 5_000_000
@@ -48,6 +49,17 @@ def lay_course(plan: Plan, driven: tuple[str, ...]) -> Course:
     if plan.scan.kind == "s11":
         return replace(course, axes={})
     return course if plan.reference is None else _with_returns(course, plan, plan.reference, driven)
+
+
+def positioner_for(plan: Plan) -> PositionerSpec:
+    """The plan's positioner. A virtual one with no axes has GS-232s, but GRBL where whole degrees won't do."""
+    spec = plan.positioner
+    if plan.virtual is None or spec.axes:
+        return spec
+    names = tuple(name for name in MOUNTS[spec.mount].axes if name not in spec.fixed_deg)
+    with naming("scan"):
+        fine = {name for name, at in lay_course(plan, names).axes.items() if np.abs(at - at.round()).max() > 1e-6}
+    return spec.replace(**{name: AxisSpec(driver="grbl" if name in fine else "gs232") for name in names})
 
 
 def _raster(scan: ScanSpec, rest: dict[str, float]) -> dict[str, Floats]:

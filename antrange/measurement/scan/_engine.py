@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from antrange.instruments._rig import Rig
 from antrange.instruments.vna._base import Setup
 from antrange.measurement.scan._course import axis_column, lay_course
 from antrange.measurement.scan._plan import Plan
-from antrange.measurement.scan._recheck import difference, witnesses
+from antrange.measurement.scan._recheck import Witness, difference, recent_witnesses, witnesses
 from antrange.measurement.scan._session import ChangedError, Session
 
 _Result = TypeVar("_Result")
@@ -77,9 +78,21 @@ class Scanner:
         with naming("scan"):
             self.course = lay_course(plan, rig.stage.axes)
             self.route = rig.stage.route(self.course.axes)
+        self._source_stated = self._check_source()
         self._setup: Setup | None = None
         self._connected = False
         self._switched_on_s = rig.clock.time()
+
+    def _check_source(self) -> bool:
+        """Whether readings are of a known component. One cut under a source that nobody has described is not."""
+        plan, snapshot = self.plan, self.rig.snapshot()
+        known = snapshot.get("virtual") or "source" in (*snapshot["axes"], *plan.positioner.fixed_deg)
+        if known or plan.scan.polarisation or plan.scan.source_deg:
+            return True
+        turning = sum(np.ptp(angles[~self.course.reference]) > 0 for angles in self.course.axes.values())
+        if turning > 1:
+            warn("the source is taken to be horizontal; confirm it with fixed_deg = {source = 0}, or 90 if vertical")
+        return bool(turning > 1)
 
     def estimate(self) -> dict[str, Any]:
         """What the scan will take."""
@@ -99,6 +112,9 @@ class Scanner:
         self._session = session
         with session.running(self._shut_down):
             setup = self._patiently(self._connect)
+            with naming("scan"):
+                # Some controllers tell their limits only once they are connected.
+                self.rig.stage.route(self.course.axes)
             run = session.begin(lambda draft: self._described(draft, setup))
             if session.resumed:
                 self._carry_on(run, setup)
@@ -164,14 +180,16 @@ class Scanner:
 
     def _described(self, draft: Draft, setup: Setup) -> Draft:
         plan, band = self.plan, np.asarray(setup.frequency_hz, dtype=float)
-        settings = {"virtual": plan.virtual is not None, "analyser": setup.identity, "mount": plan.positioner.mount}
+        snapshot = self._snapshot(setup)
+        settings = {"virtual": "virtual" in snapshot, "analyser": setup.identity, "mount": plan.positioner.mount}
         settings |= {"start_hz": band[0], "stop_hz": band[-1], "frequencies": len(band)}
         settings |= {key: getattr(setup, key) for key in _READ_BACK[1:]}
         settings |= {"polarisation": plan.scan.polarisation, "distance_m": plan.distance_m, **draft.settings}
         meta = {"spinning": plan.scan.spinning, "mount": plan.positioner.mount, "distance_m": plan.distance_m}
+        meta |= {} if self._source_stated else {"source_stated": False}
         columns = [*map(axis_column, self.rig.mount.axes), "planned_theta_deg", "planned_phi_deg", "session"]
         layout = scan_layout(band.tolist(), plan.sweep.parameters, columns, plan.antenna, _stated(meta))
-        items = {**draft.items, "layout": layout, "instruments": self._snapshot(setup)}
+        items = {**draft.items, "layout": layout, "instruments": snapshot}
         summary = {"planned_points": len(self.course)}
         return replace(draft, method=plan.scan.kind, items=items, settings=_stated(settings), summary=summary)
 
@@ -186,21 +204,41 @@ class Scanner:
             last_s = max((row.time_s for row in session.writer.rows()), default=0)
             self.rig.clock.skip(before["elapsed_s"] + max(last_s - before["time_s"], 0))
         changes = _changes(run.load("instruments")["sweep"], setup)
-        name = main_trace(self.plan.sweep.parameters)
-        first = self.plan.sweep.parameters.index(name) * len(band)
-        for witness in witnesses(session.writer.rows(), slice(first, first + len(band))):
-
-            def sweep(index: int = witness.index) -> Complexes:
-                return self._measure(index)[2][name]
-
-            changes += filter(None, [difference(witness, sweep, self.plan.resume)])
+        changes += self._differences(witnesses(session.writer.rows(), self._main_part(setup)))
         session.go_on(changes, self._snapshot(setup))
+
+    def _main_part(self, setup: Setup) -> slice:
+        """Where the trace to judge by lies in a stored row."""
+        names, width = self.plan.sweep.parameters, len(setup.frequency_hz)
+        first = names.index(main_trace(names)) * width
+        return slice(first, first + width)
+
+    def _differences(self, chosen: Sequence[Witness]) -> list[str]:
+        """How these stored points differ when they are measured again."""
+
+        def sweep(index: int) -> Complexes:
+            return self._measure(index)[2][main_trace(self.plan.sweep.parameters)]
+
+        found = (difference(witness, partial(sweep, witness.index), self.plan.resume) for witness in chosen)
+        return list(filter(None, found))
+
+    def _check_after_fault(self, run: Run, setup: Setup) -> None:
+        """A controller that restarted, or an antenna that snagged, may now read right and point wrong."""
+        session = self._session
+        if changes := self._differences(recent_witnesses(session.writer.rows(), self._main_part(setup), self.course)):
+            raise ChangedError(
+                f"after a fault at point {session.count + 1}, {'; '.join(changes)}. An axis may have lost its zero. "
+                f"Run {run.id} keeps its {session.count} points; put the range right, then `antrange resume {run.id}`"
+            )
 
     def _take(self, run: Run, setup: Setup, observers: Sequence[Callable[[Point], object]]) -> None:
         course, mount, session = self.course, self.rig.mount, self._session
         with progress(f"Run {run.id}: {self.plan.antenna or 'scan'}", len(course), session.count) as advance:
             for index in range(session.count, len(course)):
+                faults = session.summary["faults"]
                 angles, time_s, traces = self._measure(index)
+                if session.summary["faults"] > faults:
+                    self._check_after_fault(run, setup)
                 planned = float(course.theta_deg[index]), float(course.phi_deg[index])
                 theta, phi, source = map(float, mount.to_antenna(angles, planned))
                 read_back = [angles[name] for name in mount.axes]

@@ -13,6 +13,7 @@ from antrange.db._store import Database, Store, open_store
 from antrange.instruments._rig import Rig
 from antrange.instruments._wire import log_wire
 from antrange.measurement._virtual import make_rig
+from antrange.measurement.scan._course import positioner_for
 from antrange.measurement.scan._engine import Scanner
 from antrange.measurement.scan._plan import Plan
 from antrange.measurement.scan._plans import AnyPlan, PlanLike, folder_of, name_of, plan_items, read_plan, stored_plan
@@ -34,7 +35,7 @@ def _rig(plan: AnyPlan, store: Store, replay: Run | int | None) -> Rig:
     if not isinstance(plan, Plan):
         raise InputError("is for a GNSS receiver, whose stored runs are sources as they are; this needs a scan's plan")
     if replay is None:
-        return make_rig(plan.vna, plan.positioner, plan.virtual)
+        return make_rig(plan.vna, positioner_for(plan), plan.virtual)
     rig = ReplayRig(replay if isinstance(replay, Run) else _run(store, replay))
     if (mount := rig.snapshot()["mount"]) != plan.positioner.mount:
         raise InputError(f"positioner.mount: the replayed run's is {mount}, not {plan.positioner.mount}")

@@ -48,7 +48,7 @@ def read_plan(plan: PlanLike, db: Database = None) -> AnyPlan:
         if found.virtual is None:
             return found
         with naming("virtual"):
-            return found.replace(virtual=found.virtual.anchored(folder_of(plan), db=db))
+            return found.replace(virtual=found.virtual._anchored(folder_of(plan), db=db))
 
 
 def plan_items(plan: AnyPlan) -> dict[str, Any]:

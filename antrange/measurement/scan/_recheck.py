@@ -1,18 +1,25 @@
-"""Before a scan goes on: is the range still as it was?"""
+"""Before a scan goes on, after a stop or a fault: is the range still as it was?"""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from antrange._core.units import Complexes, to_db
 from antrange.db._points import Row
+from antrange.measurement.scan._course import Course
 from antrange.measurement.scan._plan import ResumeSpec
 
 # A point that differs is swept this many times in all, to learn how much of that is noise.
 _SWEEPS = 7
 # Off the peak a small pointing error is a large relative one, so this much of the peak's field is allowed too.
 _POINTING = 0.03
+# After a fault, points are chosen from among the last few: they are near, and have had no time to drift.
+_RECENT = 8
+# They are approached from the other side, so backlash and dead band may put them this far out.
+_PLAY_DEG = 2.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,24 @@ def witnesses(rows: Iterable[Row], part: slice) -> list[Witness]:
     if strong is None or last is None:
         return []
     return [Witness(*strong, 1e-9 * peak), *([Witness(*last, _POINTING * peak)] if last is not strong else [])]
+
+
+def recent_witnesses(rows: Iterable[Row], part: slice, course: Course) -> list[Witness]:
+    """The last point, and the one just before it in its cut that is least like it."""
+    peak, recent = 0.0, deque[tuple[int, Complexes]](maxlen=_RECENT)
+    for index, row in enumerate(rows):
+        recent.append((index, row.readings[part]))
+        peak = max(peak, _rms(recent[-1][1]))
+    if not recent:
+        return []
+    play = 0.0
+    for (first, before), (second, after) in pairwise(recent):
+        step = max(abs(angles[second] - angles[first]) for angles in course.axes.values())
+        play = max(play, _rms(after - before) * _PLAY_DEG / max(step, _PLAY_DEG))
+    last, readings = recent[-1]
+    same_cut = [point for point in recent if course.cut[point[0]] == course.cut[last]]
+    chosen = dict([recent[-1], max(reversed(same_cut), key=lambda point: _rms(point[1] - readings))])
+    return [Witness(index, readings, _POINTING * peak + play) for index, readings in chosen.items()]
 
 
 def difference(witness: Witness, sweep: Callable[[], Complexes], spec: ResumeSpec) -> str:

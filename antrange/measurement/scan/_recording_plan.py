@@ -40,7 +40,7 @@ class VirtualSkySpec(SkySpec):
     unplugged: tuple[tuple[NonNegativeFloat, Annotated[float, Field(gt=0, le=30 * 86400)]], ...] = ()
     time_scale: PositiveFloat | None = None
 
-    def anchored(self, folder: Path, *, db: Database = None) -> Self:
+    def _anchored(self, folder: Path, *, db: Database = None) -> Self:
         """The same sky for good: its antenna as a Pattern, its paths absolute and its start fixed."""
         named = isinstance(self.antenna, str | Path) and not is_run_number(self.antenna)
         with naming("antenna"):

@@ -122,4 +122,5 @@ class ReplayRig(Rig):
         """There is nothing to connect to."""
 
     def snapshot(self) -> dict[str, Any]:
-        return {key: self._recorded.snapshot[key] for key in ("vna", "mount", "axes")}
+        stored = self._recorded.snapshot
+        return {key: stored[key] for key in ("vna", "mount", "axes", "virtual") if key in stored}

@@ -137,6 +137,7 @@ class Session:
             _unreleased.remove(run.uuid)
             self.log(f"stopped after {self.count} points: {cause}")
         advice = f"run {run.id} keeps its {self.count} points; `antrange resume {run.id}` continues it"
+        vars(error)["_stopped"] = {"run": run.id, "kind": run.kind, "status": status, "points": self.count}
         if not isinstance(error, AntrangeError):
             error.add_note(advice)
         elif not refused:

@@ -128,6 +128,15 @@ def test_ets2090():
             controller.position()
 
 
+def test_an_ets2090_that_lost_its_settings_in_mid_run_moves_no_more():
+    steps = [*ETS_OPENS, ("*OPC?", "1"), ("CP?", "5.0"), ("*ESR?", "8"), ("ERR?", "2")]
+    with opened("ets2090", steps) as controller:
+        with pytest.raises(InstrumentError, match="settings lost"):
+            controller.position()
+        with pytest.raises(InstrumentError, match="set the table's zero again"):
+            controller.move({"table": 10})
+
+
 def test_a_continuous_ets2090_may_take_the_short_way():
     with opened("ets2090", [*ETS_OPENS, "SK 350.0", ("*ESR?", "0")], continuous=True) as controller:
         controller.move({"table": 350})

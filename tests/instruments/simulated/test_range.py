@@ -6,8 +6,10 @@ import skrf
 from scipy.spatial.transform import Rotation
 
 from antrange._core.errors import InputError
-from antrange.instruments import MOUNTS, PositionerSpec, SweepSpec
-from antrange.instruments.simulated import RangeSpec, VirtualRange, VirtualRig
+from antrange.instruments import PositionerSpec, SweepSpec
+from antrange.instruments._mounts import MOUNTS
+from antrange.instruments.simulated import RangeSpec, VirtualRange
+from antrange.instruments.simulated._rig import VirtualRig
 from antrange.pattern import Pattern
 from tests.instruments.ranges import C, displaced_dipole, expected_s21, friis
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from antrange._core.errors import InputError
-from antrange.instruments import SimulatedClock
+from antrange.instruments._clock import SimulatedClock
 from antrange.instruments.simulated import Simulators, VirtualRange
 from antrange.instruments.simulated._bench import Bench, Motor
 from antrange.instruments.simulated._registry import ANALYSERS, CONTROLLERS

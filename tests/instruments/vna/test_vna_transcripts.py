@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from antrange._core.errors import AntrangeWarning, InputError, InstrumentError
-from antrange.instruments import SimulatedClock, SweepSpec, VnaSpec
-from antrange.instruments.vna import make_vna
-from antrange.instruments.vna._registry import driver_for
+from antrange.instruments import SweepSpec, VnaSpec
+from antrange.instruments._clock import SimulatedClock
+from antrange.instruments.vna._registry import driver_for, make_vna
 from tests.instruments.transcript import transcript
 
 SWEEP = SweepSpec(start_hz=1e9, stop_hz=2e9, points=3)

@@ -56,9 +56,17 @@ def test_a_scan_stores_friis_with_its_angles_times_and_settings():
 
 def test_the_read_back_angle_is_stored_and_not_the_planned_one():
     with pytest.warns(AntrangeWarning, match="rounded"):
-        run = measure(plan({"kind": "cut", "theta_deg": [0, 2.4, 4.8]}))
+        run = measure(plan({"kind": "cut", "theta_deg": [0, 2.4, 4.8]}, positioner={"azimuth": {"driver": "gs232"}}))
     assert run.load().theta_deg.tolist() == [0, 2, 5]
     assert any("rounded" in note for note in run.notes)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_virtual_range_with_no_axes_given_reaches_any_angle():
+    run = resume(interrupted(plan({"kind": "cut", "theta_deg": [0, 2.4, -4.8]}), 1))
+    assert run.load().theta_deg.tolist() == [0, 2.4, -4.8]
+    np.testing.assert_allclose(np.abs(run.load().s21), friis(run.load()), rtol=1e-5)
+    assert [axis["driver"] for axis in run.load("instruments")["axes"].values()] == ["grbl", "gs232", "gs232"]
 
 
 def test_each_point_is_committed_before_the_callback_sees_it():
