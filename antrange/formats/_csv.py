@@ -192,7 +192,7 @@ def _check_whole(table: Table, file: File, pattern: Pattern) -> None:
 
 
 def _pattern(table: Table, file: File, columns: Mapping[str, Array]) -> Pattern:
-    shown = table.meta.get("polarisation", "total")
+    shown = table.meta.get("polarisation", "total")[:40]
     fields: dict[str, Array] = {}
     for name in table.meta["fields"].split():
         if f"{_stem(name)}_re" in columns:
@@ -213,7 +213,7 @@ def _pattern(table: Table, file: File, columns: Mapping[str, Array]) -> Pattern:
         columns["phi_deg"],
         fields,
         layers={name: columns[key] for name, key in _stated(table, "layers", dict).items() if str(key) in columns},
-        level=table.meta.get("level", "relative"),
+        level=table.meta.get("level", "relative")[:40],
         polarisation=shown,
         name=_stated(table, "name", str),
         meta=_stated(table, "meta", dict),
