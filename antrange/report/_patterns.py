@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from antrange._core.units import hertz, wrap_deg
+from antrange.models._base import Model
 from antrange.pattern._metrics import metrics, peak_index, single
 from antrange.pattern._pattern import Pattern
 from antrange.report._cells import heading
@@ -161,8 +162,11 @@ def network_blocks(networks: Mapping[str, Any]) -> Iterator[Block]:
         yield Plot(caption, lambda figure: plot_s_parameter(networks, figure.subplots(), ports=(2, 1)), 2.8)
 
 
-def _metrics_table(curves: Curves) -> Table:
-    columns = [asdict(metrics(one)) for one in curves.values()]
+def _metrics_table(curves: Curves, models: Mapping[str, Model]) -> Table:
+    columns = [
+        asdict(models[name].metrics(float(one.frequency_hz[0])) if name in models else metrics(one))
+        for name, one in curves.items()
+    ]
     frequencies = [column.pop("frequency_hz") for column in columns]
     rows: list[list[Any]] = [["Frequency", *(value and hertz(value) for value in frequencies)]]
     rows += [[heading(key), *(column[key] for column in columns)] for key in columns[0]]
@@ -170,8 +174,8 @@ def _metrics_table(curves: Curves) -> Table:
     return Table(("Metric", *curves), kept, "Figures of merit. What the data can't support is left out.")
 
 
-def pattern_sections(whole: Curves, frequency_hz: float | None = None) -> list[Section]:
-    """One pattern on its own, or several on the same plots."""
+def pattern_sections(whole: Curves, frequency_hz: float | None, models: Mapping[str, Model]) -> list[Section]:
+    """One pattern on its own, or several on the same plots. Those that have `models` get exact metrics from them."""
     frequency = single(_first(whole), frequency_hz).frequency_hz[0]
     shared = frequency_hz or (None if np.isnan(frequency) else frequency)
     curves = {name: single(one, shared if one.shape[0] > 1 else None) for name, one in whole.items()}
@@ -191,5 +195,5 @@ def pattern_sections(whole: Curves, frequency_hz: float | None = None) -> list[S
         Section("Over the sphere", maps),
         Section("Across the band", list(frequency_blocks(whole))),
         Section("Polarisation and phase", list(polarisation_blocks(curves))),
-        Section("Metrics", [_metrics_table(curves)]),
+        Section("Metrics", [_metrics_table(curves, models)]),
     ]

@@ -45,7 +45,8 @@ def _data_sections(source: Source, frequency_hz: float | None) -> list[Section]:
         if not isinstance(data, Scan):
             raise
         return [Section("Readings", [Text(f"{len(data):,} points. {error}")])]
-    sections = pattern_sections({source.antenna or source.label: pattern}, frequency_hz)
+    name = source.antenna or source.label
+    sections = pattern_sections({name: pattern}, frequency_hz, {name: data} if isinstance(data, Model) else {})
     if isinstance(data, Model):
         from antrange.report import _fdtd, _models
 
@@ -162,6 +163,7 @@ def _together(sources: list[Source], frequency_hz: float | None) -> Document:
                 source.label: source.pattern(frequency_hz=frequency_hz if isinstance(source.data, Model) else None)
             }
         curves |= {f"{name} ({len(curves) + 1})" if name in curves else name: data for name, data in found.items()}
+    models = {source.label: source.data for source in reversed(sources) if isinstance(source.data, Model)}
     patterns = {name: data for name, data in curves.items() if isinstance(data, Pattern)}
     networks = {name: data for name, data in curves.items() if name not in patterns}
     records = {}
@@ -171,7 +173,7 @@ def _together(sources: list[Source], frequency_hz: float | None) -> Document:
     columns = ("Run", "Rms (dB)", "Worst (dB)", "Offset (dB)", "Samples", "Verdict", "Fitted")
     sections = [
         Section("Residuals", [Table(columns, results)] if results else []),
-        *(pattern_sections(patterns, frequency_hz) if patterns else []),
+        *(pattern_sections(patterns, frequency_hz, models) if patterns else []),
         Section("S-parameters", list(network_blocks(networks)) if networks else []),
         *calibration_sections([one for one in records.values() if isinstance(one, Run)]),
         _provenance(list(records.values())),
