@@ -2,7 +2,8 @@
 
 A cell update advances all six components of one cell by a step; the absorbing layer counts. Meep works in
 complex doubles on one core, with a layer of 10 cells; antrange in real singles, with one of 12 in ρ and 16 in z.
-Each figure is the best of a few. MEEP_PYTHON names the Python that has Meep, by default /usr/bin/python3.
+Each rate is the best of 25 bursts of about a tenth of a second.
+MEEP_PYTHON names the Python that has Meep, by default /usr/bin/python3.
 """
 
 import json
@@ -56,7 +57,7 @@ def own_rates(rows, columns, steps):
             stepper.advance(signal, *threads)
 
     with ThreadPoolExecutor() as pool:
-        seconds = best(run, time.process_time, 5), best(lambda: run(pool, thread_count()), time.perf_counter, 5)
+        seconds = best(run, time.process_time, 25), best(lambda: run(pool, thread_count()), time.perf_counter, 25)
     return [rows * columns * steps / taken for taken in seconds]
 
 
@@ -73,8 +74,8 @@ def meep_rate(rows, columns, steps):
 
 def main():
     meep = {}
-    for rows, columns, steps in ((260, 240, 5000), (824, 760, 500)):
-        meep[rows] = meep_rate(rows, columns, steps // 8)
+    for rows, columns, steps in ((260, 240, 1000), (824, 760, 100)):
+        meep[rows] = meep_rate(rows, columns, steps // 25)
         alone, together = own_rates(rows, columns, steps)
         print(
             f"{rows} x {columns} cells: Meep {meep[rows] / 1e6:.1f} million updates a second; "

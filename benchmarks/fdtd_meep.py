@@ -32,7 +32,7 @@ simulation = meep.Simulation(
 simulation.init_sim()
 simulation.fields.step()
 best = float("inf")
-for _ in range(3):
+for _ in range(25):
     started = time.process_time()
     for _ in range(steps):
         simulation.fields.step()
