@@ -23,6 +23,7 @@ _KNOTS_A_CYCLE = 2
 _MOST_SEGMENTS = 20_000
 # The largest variance of each curve's third differences. Beyond it, one curve could mimic another.
 _ROUGHEST = np.array([1.0, 0.01, 0.01, 0.1])
+_REACH = 6.0  # the segments over which smoothness is judged
 _RIDGE = np.array([1e-3, 1.0, 1.0, 1.0])
 
 
@@ -53,13 +54,9 @@ def _spread(residual: Floats, cause: Floats) -> Floats:
 
 
 class Fit:
-    """A fit in progress. Without a phase it is that of a trace with no ripple.
+    """A fit in progress. Without a phase it is that of a trace with no ripple."""
 
-    A `known` phase is not adjusted. Smoothness is judged over about `reach` segments, of half a ripple each.
-    """
-
-    def __init__(self, position: Floats, level_db: Floats, phase: Floats | None, *, known: bool, reach: float) -> None:
-        self._reach = reach
+    def __init__(self, position: Floats, level_db: Floats, phase: Floats | None, *, known: bool = False) -> None:
         self._level = level_db / DB
         self._given = phase if known else None
         count = len(position)
@@ -142,7 +139,7 @@ class Fit:
             if self._curves > 1:
                 # Which way a and b point is an accident of the source's starting angle.
                 squares[:, 1:3], shares[:, 1:3] = (v[:, 1:3].mean(axis=1, keepdims=True) for v in (squares, shares))
-            prior = np.clip(local_prior(squares, shares, self._reach), self._prior / 5, self._prior * 5)
+            prior = np.clip(local_prior(squares, shares, _REACH), self._prior / 5, self._prior * 5)
             least = 1e-7 * np.median(self._noise) ** 2 * self._splines.segments / len(residual)
             self._prior = np.clip(prior, least, _ROUGHEST[: self._curves])
         return self._envelopes(residual, solution)

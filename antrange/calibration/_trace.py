@@ -79,8 +79,7 @@ class _Attempt:
 
 
 def _attempt(clock: Clock, level_db: Floats, nulls_db: Floats, phase: Floats | None, known: bool = False) -> _Attempt:
-    # What a null's shape leaves over is narrow too.
-    fit = Fit(clock[1], level_db[clock[0]] - nulls_db, phase, known=known, reach=3 if nulls_db.any() else 6)
+    fit = Fit(clock[1], level_db[clock[0]] - nulls_db, phase, known=known)
     return _Attempt(clock, nulls_db, fit, fit.improve(10))
 
 

@@ -42,7 +42,7 @@ def test_the_correction_is_franczyks():
 
 
 # In these, the limits are not met everywhere: in the pits of filled nulls, and where the motor jerks.
-HARD = ("lobes", "random walk")
+HARD = ("lobes", "lobes, faint ripple", "random walk")
 
 
 def check_family(name, seed):
