@@ -1,6 +1,7 @@
 """The errors and warnings that antrange gives."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -35,7 +36,11 @@ def warn(message: str) -> None:
     for notes in _collectors.get():
         if message not in notes:
             notes.append(message)
-    warnings.warn(message, AntrangeWarning, stacklevel=3)
+    # The line shown with the warning is the user's own, however deep in antrange it arose.
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("antrange", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AntrangeWarning, stacklevel=level)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import PositiveFloat
 
-from antrange import InputError
+from antrange import AntrangeWarning, InputError, Pattern, metrics
 from antrange._core.files import decode, read_bytes, read_toml, replacing
 from antrange._core.spec import Spec
 from antrange._core.units import parse_steps
@@ -35,6 +35,12 @@ def test_a_bad_key_is_named_by_its_path(keys, message):
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_text_reads_alike_however_it_was_saved(encoding, ending):
     assert decode(f"# 45° é{ending}a = 1{ending}".encode(encoding)) == "# 45° é\na = 1\n"
+
+
+def test_a_warning_points_at_the_users_own_line():
+    with pytest.warns(AntrangeWarning) as caught:
+        metrics(Pattern.from_db(1e9, [0, 10, 20], 0, [0, -2, -6]))
+    assert caught[0].filename == __file__
 
 
 def test_files_are_refused_by_name(tmp_path):
