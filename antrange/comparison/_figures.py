@@ -181,6 +181,14 @@ def pattern_metrics(pattern: Pattern) -> dict[str, float | None]:
     return {name: getattr(found, name) for name in METRICS}
 
 
+def in_one_plane(measured: Pattern, theory: Pattern) -> tuple[Pattern, Pattern]:
+    """Two grids cut through the theory's peak. Noise would choose the plane through the measurement's own."""
+    if measured.is_cut:
+        return measured, theory
+    phi = float(theory.phi_deg[peak_index(theory)[1]])
+    return measured.cut(phi_deg=phi), theory.cut(phi_deg=phi)
+
+
 def _partners(ours: tuple[Lobe, ...], theirs: tuple[Lobe, ...]) -> list[tuple[Lobe | None, Lobe | None]]:
     """Lobes paired where each is the other's nearest, within 15 degrees."""
     apart = np.abs(wrap_deg(np.subtract.outer([a.angle_deg for a in ours], [b.angle_deg for b in theirs])))
@@ -195,12 +203,9 @@ def _partners(ours: tuple[Lobe, ...], theirs: tuple[Lobe, ...]) -> list[tuple[Lo
 
 
 def lobes(measured: Pattern, theory: Pattern, range_db: float) -> "DataFrame":
-    """Sidelobes and nulls at one frequency, side by side. On a grid, in the θ plane through the theory's peak."""
+    """The sidelobes and nulls of two cuts at one frequency, side by side."""
     import pandas as pd
 
-    if not measured.is_cut:
-        phi = float(theory.phi_deg[peak_index(theory)[1]])
-        measured, theory = measured.cut(phi_deg=phi), theory.cut(phi_deg=phi)
     rows: list[tuple[Any, ...]] = []
     if np.isfinite(measured.gain_db).any():
         for kind, find in (("sidelobe", sidelobes), ("null", nulls)):

@@ -69,7 +69,9 @@ def level(pair: Pair, theory: Pattern, result: Residual, found: Mapping[str, Any
         side = "theory" if pair.measured.is_absolute else "measurement"
         several = pair.measured.shape[0] > 1 and not is_gain_table(pair.measured)
         each = (
-            f"at each frequency (mean {found['offset_db']:+.2f} dB)" if several else f"of {found['offset_db']:+.2f} dB"
+            f"at each frequency (mean {found['offset_db']:+.2f} dB)"
+            if several
+            else f"of {round(found['offset_db'], 2) + 0.0:+.2f} dB"
         )
         yield f"The {side}'s level is relative, so an offset {each} was removed: only shapes are compared."
         return

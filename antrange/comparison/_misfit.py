@@ -100,7 +100,7 @@ class Misfit:
         """The stabilised residual of each sample; NaN where it isn't used or the theory has no value."""
         expected = np.sqrt(self._levelled(theory) ** 2 + self.floor**2) / from_db(self.knee_db)
         error = DB_PER_NEPER * self.precision * (self._stabilised - np.arcsinh(expected))
-        return np.where(self.censored, np.minimum(error, 0), error)
+        return np.asarray(np.where(self.censored, np.minimum(error, 0), error))
 
     def _noise_floor(self, theory: Floats) -> float:
         """The field that is read where the theory has next to none; 0 if too few samples show it."""

@@ -21,10 +21,11 @@ class Outcome:
         """The outcome with a verdict. Limits may name its figures and the measurement's own metrics."""
         if limits is None:
             return self
-        own = self.items["metrics"].set_index("metric")["measured"].to_dict()
-        if measured is not None:
-            # The table's level may be the theory's, but only the measurement's own can be judged.
-            own["peak_db"] = pattern_metrics(measured)["peak_db"] if measured.is_absolute else None
+        if measured is None:
+            own = self.items["metrics"].set_index("metric")["measured"].to_dict()
+        else:
+            # The table of metrics may be on the theory's level and in its plane; the measurement is judged alone.
+            own = pattern_metrics(measured) | ({} if measured.is_absolute else {"peak_db": None})
         table, sentences = judge(limits, own | self.figures, measured)
         verdict = {"verdict": "pass" if table["passed"].all() else "fail"}
         findings = [self.findings[0], *sentences, *self.findings[1:]]

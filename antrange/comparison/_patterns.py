@@ -99,10 +99,14 @@ def _features(
     # The measurement's own level stands in the table if it has one, whatever was removed for the residual.
     if pair.measured.is_absolute and theory.is_absolute:
         metrics[0] = _figures.pattern_metrics(at_indices(pair.measured, [index]))
+    cuts = _figures.in_one_plane(*sides)
+    if not measured.is_cut:
+        for figures, cut in zip(metrics, map(_figures.pattern_metrics, cuts), strict=True):
+            figures |= {key: cut[key] for key in ("beamwidth_deg", "sidelobe_db")}
     items = {"metrics": _figures.side_by_side(*metrics)}
     differences = items["metrics"].set_index("metric")["difference"].dropna()
     found = {name: float(differences[key]) for key, name in _DIFFERENCES.items() if key in differences}
-    if not is_gain_table(measured) and len(lobes := _figures.lobes(*sides, pair.settings.range_db)):
+    if not is_gain_table(measured) and len(lobes := _figures.lobes(*cuts, pair.settings.range_db)):
         items["lobes"] = lobes
         dips = lobes[lobes["kind"] == "null"].dropna()
         if len(dips):

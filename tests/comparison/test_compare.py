@@ -141,6 +141,15 @@ def test_lobes_and_beamwidth_side_by_side():
     assert not said(run, "echo")
 
 
+def test_the_beamwidths_of_two_grids_are_taken_in_one_plane():
+    # The horn's beam is far wider in one plane, and a slight rise moves the measured peak into another.
+    theory = horn(*SPHERE)
+    level = theory.gain_db.copy()
+    level[0, 1, 6] = level.max() + 0.01
+    run = compare(Pattern.from_db(FREQUENCY_HZ, *SPHERE, level), theory)
+    assert run.summary["beamwidth_difference_deg"] == pytest.approx(0, abs=1e-6)
+
+
 def test_a_cut_of_unstated_plane_meets_a_cut_angle_for_angle():
     cone = Pattern.from_db(None, 80, np.arange(360), dipole_db(np.arange(360) - 20))
     assert compare(cut(CIRCLE, dipole_db(CIRCLE - 20), None, meta=UNSTATED), cone).summary["rms_db"] < 1e-6
