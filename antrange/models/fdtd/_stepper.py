@@ -17,8 +17,8 @@ from antrange.models.fdtd._mesh import Axis, Mesh
 
 # ∫σ dz through the PML: a round trip leaves exp(-16).
 _PML_DEPTH = 8.0
-# The rows that a pass works on at once should fit the second-level cache.
-_CACHE_BYTES = 300_000
+# Time steps in one pass over the grid. Fewer lean on memory; more gain nothing.
+_PASS = 16
 # A strip of fewer cells is done before another thread could be woken.
 _STRIP_CELLS = 25_000
 # The slower way, with threads or without, is tried again once in this many calls.
@@ -184,7 +184,6 @@ class Stepper:
             self.addresses(drive.places[by_turn]).astype(np.int64),
             (amounts[by_turn] / (self.scale or 1)).astype(np.float32),
         )
-        self._pass = int(np.clip(_CACHE_BYTES // (24 * nz), 16, 32))
         self._calls, self._pace = 0, {True: 0.0, False: 0.0}
 
     def addresses(self, places: Ints) -> Ints:
@@ -230,6 +229,6 @@ class Stepper:
                 future.result()
 
     def _sweep(self, signal: Array, first: int, first_moves: int, last: int, last_moves: int) -> None:
-        for done in range(0, len(signal), self._pass):
+        for done in range(0, len(signal), _PASS):
             sides = (first + first_moves * done, first_moves, last + last_moves * done, last_moves)
-            self._kernel(self._fields, *self._tables, signal[done : done + self._pass], sides)
+            self._kernel(self._fields, *self._tables, signal[done : done + _PASS], sides)

@@ -136,7 +136,6 @@ def test_threads_change_no_bit(monkeypatch, threads):
     with ThreadPoolExecutor(threads) as pool:
         monkeypatch.setattr(pool, "submit", lambda *job, submit=pool.submit: submitted.append(job) or submit(*job))
         for signal in np.sin(np.arange(270) / 9).reshape(10, -1):
-            shared._pass = 11
             alone.advance(signal)
             shared._share(signal.astype(np.float32), pool, threads)
     assert len(submitted) >= 10 * (threads - 1)
