@@ -5,6 +5,8 @@ from ._cuts import plot_axial_ratio as plot_axial_ratio
 from ._cuts import plot_cut as plot_cut
 from ._cuts import plot_gain_frequency as plot_gain_frequency
 from ._cuts import plot_phase as plot_phase
+from ._fdtd import plot_geometry as plot_geometry
+from ._fdtd import plot_near_field as plot_near_field
 from ._gnss import plot_sky as plot_sky
 from ._gnss import plot_sky_gain as plot_sky_gain
 from ._gnss import plot_snr as plot_snr
