@@ -1,5 +1,6 @@
 """Opening the database: recognising it, creating it and bringing it up to date."""
 
+import json
 import os
 import sqlite3
 import time
@@ -41,10 +42,14 @@ def explained(path: Path) -> Iterator[None]:
     """Turn the database's own errors into a StorageError that says what to do."""
     try:
         yield
+    except json.JSONDecodeError as error:
+        raise StorageError(f"{path}: is damaged ({error})") from None
     except (sa.exc.DBAPIError, sqlite3.Error, OSError) as error:
         cause = str(getattr(error, "orig", None) or getattr(error, "strerror", None) or error)
-        if "full" in cause or "disk I/O" in cause:
+        if "disk is full" in cause or "No space" in cause or "disk I/O" in cause:
             cause = f"can't be written, most likely as the disk is full ({cause}); all that was committed is kept"
+        elif "malformed" in cause or "decode" in cause:
+            cause = f"is damaged ({cause.partition(' with text')[0]})"
         elif "locked" in cause:
             cause = f"another process has kept it locked for {_BUSY_S} s"
         raise StorageError(f"{path}: {cause}") from None

@@ -1,6 +1,8 @@
 """Items as JSON and typed little-endian arrays. Nothing is ever pickled."""
 
+import json
 import sys
+import zlib
 from typing import Any
 
 import numpy as np
@@ -131,10 +133,20 @@ def _decode(kind: str, meta: Any, arrays: Arrays) -> Any:
     return {"bytes": np.ndarray.tobytes, "array": np.array}[kind](arrays["data"])  # type: ignore[operator]
 
 
+def _crc(about: Any, data: bytes = b"") -> int:
+    return zlib.crc32(data, zlib.crc32(json.dumps(about).encode()))
+
+
+def _check(crc: int, about: Any, data: bytes = b"") -> None:
+    if crc != _crc(about, data):
+        raise ValueError("it fails its checksum")
+
+
 def write_item(connection: sa.Connection, run_id: int, name: str, value: Any) -> None:
     """Store one item of a run."""
     kind, meta, arrays = _encode(value)
-    connection.execute(_schema.items.insert().values(run_id=run_id, name=name, type=kind, meta=plain(meta)))
+    meta = plain(meta)
+    connection.execute(_schema.items.insert().values(run_id=run_id, name=name, type=kind, meta=meta, crc=_crc(meta)))
     for key, values in arrays.items():
         if values.dtype.kind not in "biufcMm":
             raise TypeError(f"{name}: an array of {values.dtype} can't be stored")
@@ -143,7 +155,8 @@ def write_item(connection: sa.Connection, run_id: int, name: str, value: Any) ->
         octets = flat.view(np.uint8)
         for part, start in enumerate(range(0, max(1, len(octets)), _PART_BYTES)):
             data = octets[start : start + _PART_BYTES].tobytes()
-            connection.execute(_schema.arrays.insert(), row | {"part": part, "data": data})
+            crc = _crc([row["dtype"], row["shape"]], data)
+            connection.execute(_schema.arrays.insert(), row | {"part": part, "crc": crc, "data": data})
 
 
 def read_item(connection: sa.Connection, run_id: int, name: str) -> Any:
@@ -154,7 +167,9 @@ def read_item(connection: sa.Connection, run_id: int, name: str) -> Any:
         raise KeyError(name)
     parts: dict[str, list[Any]] = {}
     try:
+        _check(item.crc, item.meta)
         for row in connection.execute(arrays.select().filter_by(run_id=run_id, item=name).order_by("name", "part")):
+            _check(row.crc, [row.dtype, row.shape], row.data)
             parts.setdefault(row.name, []).append(row)
         whole = {
             key: np.frombuffer(b"".join(row.data for row in rows), rows[0].dtype).reshape(rows[0].shape)

@@ -8,8 +8,10 @@ fix as JSON, and its samples as records of `_SAMPLE`.
 import json
 import math
 import sqlite3
+import struct
 import time
-from collections.abc import Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -17,7 +19,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import sqlalchemy as sa
 
-from antrange._core.errors import InputError, StorageError
+from antrange._core.errors import InputError, StorageError, warn
 from antrange._core.units import Complexes
 from antrange.db._database import explained
 from antrange.db._items import read_item
@@ -34,6 +36,10 @@ _OWN_COLUMNS = ("theta_deg", "phi_deg", "source_deg", "reference")
 _TRACE = np.dtype("<c16")
 _SAMPLE = np.dtype([("satellite", "S3"), ("signal", "S3"), ("azimuth", "<f4"), ("elevation", "<f4"), ("snr", "<f4")])
 _compact = json.JSONEncoder(separators=(",", ":")).encode
+# As bytes, so that a damaged row can still be fetched.
+_ROWS = (
+    "SELECT CAST(time_s AS REAL), CAST(meta AS BLOB), CAST(data AS BLOB), crc FROM points WHERE run_id = ? ORDER BY seq"
+)
 
 
 class Row(NamedTuple):
@@ -47,6 +53,17 @@ class Row(NamedTuple):
     def readings(self) -> Complexes:
         """A scan's traces, end to end."""
         return np.frombuffer(self.data, _TRACE)
+
+
+def _crc(time_s: float, meta: bytes, data: bytes) -> int:
+    # SQLite gives -0.0 back as 0.0.
+    return zlib.crc32(data, zlib.crc32(struct.pack("<d", time_s + 0.0) + meta))
+
+
+def _checked(stored: Iterable[Any]) -> Iterator[Row | None]:
+    """The rows of `_ROWS`, with None for each that is damaged."""
+    for time_s, meta, data, crc in stored:
+        yield Row(time_s, meta.decode(), data) if crc == _crc(time_s, meta, data) else None
 
 
 class PointWriter:
@@ -84,8 +101,12 @@ class PointWriter:
     def rows(self) -> Iterator[Row]:
         """What the run holds so far, one row in memory at a time."""
         with explained(self._path):
-            query = "SELECT time_s, meta, data FROM points WHERE run_id = ? ORDER BY seq"
-            yield from map(Row._make, self._raw.execute(query, (self._run_id,)))
+            for row in _checked(self._raw.execute(_ROWS, (self._run_id,))):
+                if row is None:
+                    raise StorageError(
+                        f"run {self._run_id} has a damaged point; the rest can be read, but not added to"
+                    )
+                yield row
 
     def _add(self, row: Row) -> None:
         flush = time.monotonic() - self._flushed_s >= FLUSH_S
@@ -94,8 +115,9 @@ class PointWriter:
                 self._raw.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
                 self._flushing = flush
             try:
-                query = "INSERT INTO points (run_id, seq, time_s, meta, data) VALUES (?, ?, ?, ?, ?)"
-                self._raw.execute(query, (self._run_id, self.count, *row))
+                query = "INSERT INTO points (run_id, seq, time_s, meta, data, crc) VALUES (?, ?, ?, ?, ?, ?)"
+                crc = _crc(row.time_s, row.meta.encode(), row.data)
+                self._raw.execute(query, (self._run_id, self.count, *row, crc))
             except sqlite3.IntegrityError:
                 raise StorageError(f"run {self._run_id} was taken over or deleted by another process") from None
         self.count += 1
@@ -119,11 +141,20 @@ def count_points(connection: sa.Connection, run_id: int) -> int:
 def read_points(connection: sa.Connection, run_id: int, kind: str) -> Any:
     """The "data" item of a run that was recorded point by point: a Scan, or an SNR table."""
     count = count_points(connection, run_id)
-    chosen = sa.select(points.c.time_s, points.c.meta, points.c.data).filter_by(run_id=run_id).order_by(points.c.seq)
+
+    def sound(rows: Iterable[Row | None]) -> Iterator[Row]:
+        damaged = 0
+        for row in rows:
+            damaged += row is None
+            if row is not None:
+                yield row
+        if damaged:
+            warn(f"run {run_id}: {damaged} of its {count} points fail their checksums, and are left out")
+
     try:
         layout = read_item(connection, run_id, "layout")
-        with connection.execute(chosen) as found:
-            rows = map(Row._make, found)
+        with connection.exec_driver_sql(_ROWS, (run_id,)) as found:
+            rows = sound(_checked(found))
             return _scan(layout, rows, count) if kind == "scan" else _recording(layout, rows)
     except (KeyError, ValueError, TypeError, InputError) as error:
         raise StorageError(f"run {run_id}: its points are damaged ({error})") from None
@@ -138,7 +169,8 @@ def _scan(layout: Mapping[str, Any], rows: Iterator[Row], count: int) -> Scan:
         times.append(row.time_s)
         texts.append(row.meta)
     traces.flags.writeable = False  # so that the Scan takes it without a copy
-    numbers = np.array(json.loads(f"[{','.join(texts)}]"), float).reshape(count, len(layout["columns"]))
+    traces = traces[:, : len(times)]
+    numbers = np.array(json.loads(f"[{','.join(texts)}]"), float).reshape(len(times), len(layout["columns"]))
     columns = dict(zip(layout["columns"], numbers.T, strict=True))
     own: dict[str, Any] = {name: columns.pop(name) for name in _OWN_COLUMNS}
     own |= {"time_s": times, "columns": columns, "name": layout["name"], "meta": layout["meta"]}

@@ -11,6 +11,11 @@ def _run_id() -> sa.Column[int]:
     return sa.Column("run_id", sa.ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True)
 
 
+def _crc() -> sa.Column[int]:
+    # SQLite doesn't notice a bit that a disk or a copy has changed, and the result would be a plausible number.
+    return sa.Column("crc", sa.Integer, nullable=False)
+
+
 runs = sa.Table(
     "runs",
     metadata,
@@ -49,6 +54,7 @@ items = sa.Table(
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("type", sa.Text, nullable=False),
     sa.Column("meta", sa.JSON, nullable=False),
+    _crc(),
 )
 
 arrays = sa.Table(
@@ -60,6 +66,7 @@ arrays = sa.Table(
     sa.Column("part", sa.Integer, primary_key=True),
     sa.Column("dtype", sa.Text, nullable=False),
     sa.Column("shape", sa.JSON, nullable=False),
+    _crc(),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
@@ -70,6 +77,7 @@ points = sa.Table(
     sa.Column("seq", sa.Integer, primary_key=True),
     sa.Column("time_s", sa.Double, nullable=False),
     sa.Column("meta", sa.Text, nullable=False),
+    _crc(),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 

@@ -303,5 +303,5 @@ def _has_data(connection: sa.Connection, run: int) -> bool:
 
 
 def _add_tags(connection: sa.Connection, run: int, names: Iterable[str]) -> None:
-    for name in names:
+    for name in filter(str.strip, names):
         connection.execute(tags.insert().prefix_with("OR IGNORE").values(run_id=run, tag=name))

@@ -1,6 +1,7 @@
 import datetime
 import shutil
 import sqlite3
+import struct
 import subprocess
 import sys
 from contextlib import closing
@@ -14,6 +15,7 @@ from alembic.migration import MigrationContext
 
 from antrange import AntrangeWarning, InputError, Pattern, Scan, StorageError, Store
 from antrange.db import _database, _items, _schema
+from antrange.db._points import PointWriter, scan_layout
 from antrange.db._portable import read_portable, write_portable
 from antrange.db._records import Draft
 
@@ -202,3 +204,34 @@ def test_a_portable_file_cut_short_is_refused_by_name(tmp_path):
     with pytest.raises(InputError, match=r"run\.antrange"):
         read_portable(path, Store())
     assert Store().runs() == []
+
+
+def flip(path, found):
+    """Change one bit of the first place in a file that holds these bytes."""
+    whole = bytearray(path.read_bytes())
+    whole[whole.index(found) + len(found) - 2] ^= 1
+    path.write_bytes(whole)
+
+
+@pytest.mark.parametrize("found", [np.float64(0.3).tobytes(), b'"a": [1]', b"<c16"])
+def test_a_changed_bit_in_an_item_is_noticed(found):
+    with Store() as store:
+        store._save(Draft("import", items={"data": PATTERN}))
+    flip(store.path, found)
+    with pytest.raises(StorageError, match="damaged"):
+        Store().load(1)
+
+
+@pytest.mark.parametrize("found", [np.complex128(0.7 + 0.3j).tobytes(), b"[25.5,", struct.pack(">d", 1.7e9 + 0.25)])
+def test_a_damaged_point_costs_only_itself(found):
+    with Store() as store:
+        store._save(Draft("scan", items={"layout": scan_layout([1e9], ["S21"], [], "", {})}))
+        with PointWriter(store.path, 1) as writer:
+            for time_s, theta, reading in [(-0.0, 10, 1j), (1.7e9 + 0.25, 25.5, 0.7 + 0.3j), (3, 30, 2)]:
+                writer.add_sweep(time_s, [theta, 0, 0, 0], [[reading]])
+    flip(store.path, found)
+    with pytest.warns(AntrangeWarning, match="1 of its 3 points"):
+        scan = Store().load(1)
+    assert (scan.theta_deg.tolist(), scan.s21.tolist()) == ([10, 30], [[1j], [2]])
+    with PointWriter(store.path, 1) as writer, pytest.raises(StorageError, match="damaged point"):
+        list(writer.rows())

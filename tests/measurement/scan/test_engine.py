@@ -214,8 +214,8 @@ def test_a_damaged_point_is_named():
     with sqlite3.connect("antrange.db") as raw:
         raw.execute("UPDATE points SET data = x'00' WHERE seq = 3")
     raw.close()
-    with pytest.raises(StorageError, match="run 1: its points are damaged"):
-        run.load()
+    with pytest.warns(AntrangeWarning, match="run 1: 1 of its 14 points fail their checksums"):
+        assert len(run.load()) == 13
 
 
 def test_a_replay_gives_the_same_points_again_with_no_instrument():

@@ -34,12 +34,15 @@ def upgrade() -> None:
         sa.Column("input_id", sa.Integer, sa.ForeignKey("runs.id", ondelete="RESTRICT"), nullable=False, index=True),
     )
     per_run("tags", {"tag": sa.Text})
-    per_run("items", {"name": sa.Text}, *required(sa.Text, "type"), *required(sa.JSON, "meta"))
+    per_run(
+        "items", {"name": sa.Text}, *required(sa.Text, "type"), *required(sa.JSON, "meta"), *required(sa.Integer, "crc")
+    )
     per_run(
         "arrays",
         {"item": sa.Text, "name": sa.Text, "part": sa.Integer},
         *required(sa.Text, "dtype"),
         *required(sa.JSON, "shape"),
+        *required(sa.Integer, "crc"),
         *required(sa.LargeBinary, "data"),
     )
     per_run(
@@ -47,6 +50,7 @@ def upgrade() -> None:
         {"seq": sa.Integer},
         *required(sa.Double, "time_s"),
         *required(sa.Text, "meta"),
+        *required(sa.Integer, "crc"),
         *required(sa.LargeBinary, "data"),
     )
     per_run("events", {"seq": sa.Integer}, *required(sa.Double, "time_s"), *required(sa.Text, "text"))
