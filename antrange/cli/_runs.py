@@ -80,7 +80,8 @@ def runs(
         rows = [listed(run) for run in store.runs(kind=kind, **filters)]
         shown = ["run", "created", "kind", "method", "status", "antenna", "tags"]
     lines = [[f"{row[key]:%Y-%m-%d %H:%M}" if key == "created" else row[key] for key in shown] for row in rows]
-    emit(as_json, rows, table(lines, shown) if rows else f"no such runs in {store.path}")
+    nothing = f"no such runs in {store.path}" if store.path.exists() else f"no runs: {store.path} does not exist"
+    emit(as_json, rows, table(lines, shown) if rows else nothing)
 
 
 def tag(
