@@ -33,4 +33,4 @@ from .fdtd import DielectricCavity as DielectricCavity
 from .fdtd import Fdtd as Fdtd
 from .fdtd import PatchOnPlate as PatchOnPlate
 from .fdtd import Scatterer as Scatterer
-from .ring_array import RingArray as RingArray
+from .ring_array._model import RingArray as RingArray

@@ -24,7 +24,7 @@ MODELS = {
     "array": ("_array", "Array"),
     "conical-array": ("_conical_array", "ConicalArray"),
     "measured": ("_measured", "Measured"),
-    "ring-array": ("ring_array", "RingArray"),
+    "ring-array": ("ring_array._model", "RingArray"),
     "fdtd": ("fdtd", "Fdtd"),
     "patch-on-plate": ("fdtd", "PatchOnPlate"),
     "choke-ring": ("fdtd", "ChokeRing"),

@@ -4,8 +4,7 @@ import pytest
 from scipy import special
 
 from antrange import InputError
-from antrange.models import from_spec
-from antrange.models.ring_array import RingArray
+from antrange.models import RingArray, from_spec
 from antrange.models.ring_array._radial import outgoing
 
 PHI = np.arange(181.0)

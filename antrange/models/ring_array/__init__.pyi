@@ -1,1 +1,0 @@
-from ._model import RingArray as RingArray
