@@ -13,9 +13,9 @@ from antrange.pattern import Pattern
 def best_s(work, repeats):
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = time.perf_counter()
         work()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times)
 
 

@@ -5,11 +5,11 @@ A gate in time is a filter along frequency. This one is a Kaiser (1974) filter: 
 scaled to pass the gate's centre unchanged, and those frequencies are marked.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from antrange._core.errors import InputError, warn
@@ -19,7 +19,7 @@ from antrange.calibration._readings import (
     Swept,
     frequencies,
     sweeps,
-    trusted_only,
+    trust,
     with_meta,
     with_noise_of,
     with_sweeps,
@@ -38,9 +38,12 @@ _WEAKEST_ECHO_DB = -42.0
 # A weak pulse within so many periods of the carrier is a reflection inside a horn, and part of its gain.
 _OWN_PERIODS = 20
 _OWN_DB = -28.0
-# Sweeps are transformed so many samples at a time, which stay in the processor's cache.
-_BLOCK = 2**13
-_MOST_SEARCHED = 2**22
+# So many sweeps show every path, and smooth the noise between them.
+_MOST_SEARCHED = 64
+# A filter up to this long is quicker as a banded matrix, so many frequencies at a time, than by transforms.
+_SHORT_TAPS = 129
+_BAND_ROWS = 16
+_BLOCK = 64  # sweeps at a time, which stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -85,34 +88,27 @@ def kaiser(count: int, beta: float) -> Floats:
     return np.asarray(window / window.sum())
 
 
-def _spectra(rows: Array, window: Array | float, length: int, dtype: type) -> Iterator[tuple[slice, Array]]:
-    """The transforms of the windowed, padded rows, a block at a time."""
-    size = max(4, _BLOCK // length)
-    for start in range(0, len(rows), size):
-        block = rows[start : start + size]
-        padded: Array = np.zeros((len(block), length), dtype)
-        np.multiply(block, window, out=padded[:, : rows.shape[1]], casting="same_kind")
-        yield slice(start, start + size), fft.fft(padded, overwrite_x=True)
+def _searched(rows: Complexes) -> Complexes:
+    """The strongest of each run of neighbouring sweeps, so that neither a narrow beam nor a wall is missed."""
+    size = -(-len(rows) // _MOST_SEARCHED)
+    level = np.abs(rows[:, :: -(-rows.shape[1] // 16)]).sum(axis=1)
+    runs = np.append(level, np.full(-len(rows) % size, -1.0)).reshape(-1, size)
+    return rows[runs.argmax(axis=1) + size * np.arange(len(runs))]
 
 
-def _impulse_response(rows: Complexes, step: float) -> tuple[Floats, Floats]:
-    rows = rows[:: -(-rows.size // _MOST_SEARCHED)]
+def impulse_response(data: Readings) -> tuple[Floats, Floats]:
+    """Times in seconds, and the impulse response's mean power over the directions in dB. It repeats after the last."""
+    rows = _searched(_whole_sweeps(data))
     # The power's spectrum is twice as wide as the sweep, so this few samples interpolate exactly.
     count = fft.next_fast_len(2 * rows.shape[1])
-    total = np.zeros(2 * count)
-    for _, response in _spectra(rows, kaiser(rows.shape[1], 7.0), count, np.complex64):
-        parts = response.view(np.float32)
-        total += np.einsum("ij,ij->j", parts, parts)
+    parts = fft.fft((rows * kaiser(rows.shape[1], 7.0)).astype(np.complex64), count).view(np.float32)
+    total = np.einsum("ij,ij->j", parts, parts).astype(float)
     if not total.max() > 0:
         raise InputError("holds no signal")
     # The forward transform gives the response backwards in time.
     power = fft.irfft(fft.rfft(total[::2] + total[1::2]).conj(), 4 * count) * 4 / len(rows)
-    return np.arange(4 * count) / (4 * count * step), 10 * np.log10(np.maximum(power, 1e-9 * power.max()))
-
-
-def impulse_response(data: Readings) -> tuple[Floats, Floats]:
-    """Times in seconds, and the impulse response's mean power over the sweeps in dB. It repeats after the last."""
-    return _impulse_response(_whole_sweeps(data), step_hz(frequencies(data)))
+    time = np.arange(4 * count) / (4 * count * step_hz(frequencies(data)))
+    return time, 10 * np.log10(np.maximum(power, 1e-9 * power.max()))
 
 
 def _humps(level_db: Floats, least_db: float) -> Ints:
@@ -185,18 +181,31 @@ class Filter:
         """The gate's magnitude at `count` even times up to one over the frequency step."""
         return np.asarray(np.abs(fft.ifft(self._turned(), count)) * count)
 
+    def _convolved(self, padded: Complexes) -> Complexes:
+        """The taps run down each column, wherever they fit whole."""
+        if len(self.taps) > _SHORT_TAPS:
+            length = fft.next_fast_len(len(padded))
+            spectrum = fft.fft(padded, length, axis=0) * fft.fft(self.taps, length)[:, None]
+            return np.asarray(fft.ifft(spectrum, axis=0, overwrite_x=True)[len(self.taps) - 1 :])
+        width = len(self.taps) + _BAND_ROWS - 1
+        band = sliding_window_view(np.pad(self.taps, _BAND_ROWS - 1), width)[::-1].copy()
+        # The taps are real, so the real and imaginary parts are columns of their own.
+        windows = sliding_window_view(padded.view(float), width, axis=0)[::_BAND_ROWS].swapaxes(1, 2)
+        return np.asarray((band @ windows).view(complex).reshape(-1, padded.shape[1]))
+
     def __call__(self, rows: Array) -> Complexes:
         reach, count = len(self.taps) // 2, rows.shape[1]
-        length = fft.next_fast_len(count + reach)
-        spectrum = fft.fft(self._turned(), length)
-        result = np.empty_like(rows, dtype=complex)
-        for block, product in _spectra(rows, 1.0, length, complex):
-            product *= spectrum
-            filtered = fft.ifft(product, overwrite_x=True)[:, reach : reach + count]
-            np.multiply(filtered, 1 / self.inside, out=result[block])
+        turn = np.exp(2j * np.pi * self.step_hz * self.centre_s * np.arange(count))[:, None]
+        back = turn.conj() / self.inside[:, None]
+        result = np.empty((count, len(rows)), complex)
+        padded = np.zeros((count + 2 * reach + _BAND_ROWS, min(len(rows), _BLOCK)), complex)
+        for start in range(0, len(rows), _BLOCK):
+            block = rows[start : start + _BLOCK].T
+            np.multiply(block, turn, out=padded[reach : reach + count, : block.shape[1]])
+            np.multiply(self._convolved(padded)[:count, : block.shape[1]], back, out=result[:, start : start + _BLOCK])
         # What is read-only need not be copied into a Pattern or a Scan.
         result.flags.writeable = False
-        return result
+        return result.T
 
 
 def time_gate(data: Swept, gate: Gate | None = None) -> Swept:
@@ -208,10 +217,9 @@ def time_gate(data: Swept, gate: Gate | None = None) -> Swept:
     frequency = frequencies(data)
     _whole_sweeps(data)
     filter_ = Filter.of(gate or find_gate(data), frequency)
-    gated = with_sweeps(data, filter_)
-    if not isinstance(gated, Pattern | Scan):
-        return gated
-    gated = without_uncertainty(trusted_only(gated, *frequency[filter_.trusted][[0, -1]]))
+    if not isinstance(data, Pattern | Scan):
+        return with_sweeps(data, filter_)
+    gated = without_uncertainty(with_sweeps(data, filter_, **trust(data, *frequency[filter_.trusted][[0, -1]])))
     # White noise is let through in proportion to the gate's length.
     kept_db = 10 * np.log10(np.convolve(np.ones(len(frequency)), filter_.taps**2, "same") / filter_.inside**2)
     if isinstance(gated, Pattern) and isinstance(data, Pattern):

@@ -90,14 +90,19 @@ def flagged(pattern: Pattern, where: Bools) -> Pattern:
     return pattern.replace(layers=_marks(pattern, where))
 
 
-def trusted_only(data: Data, low_hz: float, high_hz: float) -> Data:
-    """The data with the frequencies outside a band marked as unreliable."""
+def trust(data: Pattern | Scan, low_hz: float, high_hz: float) -> dict[str, Any]:
+    """The meta and layers that mark the frequencies outside a band as unreliable."""
     before = data.meta.get("trusted_hz", (low_hz, high_hz))
     meta = {**data.meta, "trusted_hz": [float(max(low_hz, before[0])), float(min(high_hz, before[1]))]}
     if not isinstance(data, Pattern):
-        return _changed(data, meta=meta)
+        return {"meta": meta}
     outside = (data.frequency_hz < low_hz) | (data.frequency_hz > high_hz)
-    return _changed(data, meta=meta, layers=_marks(data, outside[:, None, None]))
+    return {"meta": meta, "layers": _marks(data, outside[:, None, None])}
+
+
+def trusted_only(data: Data, low_hz: float, high_hz: float) -> Data:
+    """The data with the frequencies outside a band marked as unreliable."""
+    return _changed(data, **trust(data, low_hz, high_hz))
 
 
 def as_pattern(data: Readings) -> Pattern:
@@ -156,13 +161,14 @@ def sweeps(data: Readings) -> Array:
     return np.asarray(rows[~np.isnan(rows).all(axis=1)]) if np.isnan(rows[:, 0]).any() else rows
 
 
-def with_sweeps(data: Swept, change: Callable[[Array], Array]) -> Swept:
-    """The data with each of its `sweeps` changed."""
+def with_sweeps(data: Swept, change: Callable[[Array], Array], **others: Any) -> Swept:
+    """The data with each of its `sweeps` changed, and with any other attributes of a Pattern or a Scan."""
     if isinstance(data, Scan):
-        return _changed(data, traces={k: change(v) if is_transmission(k) else v for k, v in data.traces.items()})
+        traces = {key: change(values) if is_transmission(key) else values for key, values in data.traces.items()}
+        return _changed(data, traces=traces, **others)
     if isinstance(data, Pattern):
         fields = {key: change(v.reshape(len(v), -1).T).T.reshape(v.shape) for key, v in data.fields.items()}
-        return _changed(data, fields=fields)
+        return _changed(data, fields=fields, **others)
     changed = data.copy()
     paths = ~np.eye(data.nports, dtype=bool) | (data.nports == 1)
     changed.s[:, paths] = change(data.s[:, paths].T).T

@@ -149,6 +149,26 @@ def test_the_gate_finds_the_direct_path_wherever_it_falls(delay_ns):
     assert error[0] > 0.01
 
 
+@pytest.mark.parametrize(("count", "edge_s"), [(17, 8e-9), (201, 8e-9), (201, 1e-9), (800, 1e-9)])
+def test_short_and_long_filters_are_the_manuals_sum(count, edge_s):
+    frequency = 4e9 + 1e7 * np.arange(count)
+    field = noise(np.random.default_rng(0), count, 70)
+    reach = min(int(np.ceil(3.62 / edge_s / 2e7)), (count - 1) // 2)
+    m = np.arange(-reach, reach + 1)
+    taps = np.kaiser(len(m), 5.65) * np.sinc(m * 1e7 * 16e-9)
+    sums = [np.convolve(sweep, taps * np.exp(-2j * np.pi * m * 1e7 * 13e-9), "same") for sweep in field.T]
+    gated = cal.time_gate(Pattern(frequency, np.arange(70), 0, {"theta": field}), cal.Gate(5e-9, 21e-9, edge_s))
+    assert np.allclose(gated.field()[:, :, 0].T, sums / np.convolve(np.ones(count), taps, "same"), atol=1e-10)
+
+
+def test_the_gate_is_found_on_a_beam_and_a_wall_that_one_direction_each_shows():
+    field = 1e-5 * noise(np.random.default_rng(0), 201, 361)
+    field[:, 101] += np.exp(-2j * np.pi * SWEEP * 13e-9)
+    field[:, 258] += 0.1 * np.exp(-2j * np.pi * SWEEP * 22e-9)
+    gated = np.abs(cal.time_gate(Pattern(SWEEP, np.arange(361), 0, {"theta": field})).field()[100, :, 0])
+    assert gated[[101, 258]] == pytest.approx([1, 0], abs=0.001)
+
+
 def test_an_antennas_own_ringing_is_kept():
     resonant = beam()
     response = 1 / (1 + 1j * 25 * (SWEEP / 5e9 - 5e9 / SWEEP))
