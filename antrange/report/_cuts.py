@@ -253,7 +253,7 @@ def plot_phase(
 
     plot = _overlay(chosen, ax, phase)
     name = "" if component in (None, "total") else f" of {COMPONENT_NAMES[str(component)]}"
-    plot.set(ylabel=f"Phase{name} (°)", ylim=(-180, 180), yticks=range(-180, 181, 90))
+    plot.set(ylabel=f"Phase{name} (°)", ylim=(-195, 195), yticks=range(-180, 181, 90))
     return plot
 
 

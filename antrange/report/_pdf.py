@@ -15,6 +15,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
+from antrange._core.errors import warn
 from antrange._version import __version__
 from antrange.report._cells import PAGE_WIDTH_IN, cell, numeric_columns
 from antrange.report._document import Document, Plot, Table, Text
@@ -35,6 +36,9 @@ def _paragraph(text: str, size: float = 9, tone: str = "plain", bullet: str | No
         "leading": 1.35 * size,
         "textColor": HexColor(_INK[tone]),
     } | style
+    held = pdfmetrics.getFont(_FONT).face.charToGlyph  # type: ignore[attr-defined]
+    if any(letter.isprintable() and ord(letter) not in held for letter in text):
+        warn("the PDF's typeface lacks some of the text's characters, which show as boxes; an HTML report keeps them")
     # A Paragraph reads its text as markup.
     markup = escape(text).replace("\n", "<br/>")
     return platypus.Paragraph(markup, ParagraphStyle("", bulletFontName=_FONT, **keys), bulletText=bullet)
@@ -89,20 +93,23 @@ def _story(document: Document, pictures: Mapping[Plot, bytes]) -> Iterator[Any]:
         yield _paragraph(finding.text, tone=finding.tone, bullet="•", leftIndent=12, spaceAfter=3)
     figures = 0
     for section in (section for section in document.sections if section.blocks):
-        first = section.blocks[0]
-        yield platypus.CondPageBreak(_WIDTH * first.height_in / PAGE_WIDTH_IN + 80 if isinstance(first, Plot) else 110)
-        yield _paragraph(section.title, 11.5, fontName=_BOLD, spaceBefore=12, spaceAfter=6)
+        heading = [_paragraph(section.title, 11.5, fontName=_BOLD, spaceBefore=12, spaceAfter=6)]
         for block in section.blocks:
             if isinstance(block, Plot):
                 figures += 1
                 scale = min(_WIDTH / PAGE_WIDTH_IN, 640 / block.height_in)
                 image = platypus.Image(io.BytesIO(pictures[block]), scale * PAGE_WIDTH_IN, scale * block.height_in)
-                caption = _paragraph(f"Figure {figures}. {block.caption}", 7.8, "faint", spaceAfter=10)
-                yield platypus.KeepTogether([image, caption])
+                parts = [image, _paragraph(f"Figure {figures}. {block.caption}", 7.8, "faint", spaceAfter=10)]
             elif isinstance(block, Table):
-                yield from _table(block) if block.columns else ()
+                parts = list(_table(block)) if block.columns else []
             else:
-                yield _paragraph(block.text, tone=block.tone, spaceAfter=6)
+                parts = [_paragraph(block.text, tone=block.tone, spaceAfter=6)]
+            # All but a long table stays on one page with its heading and caption.
+            if isinstance(block, Table) and len(block.rows) > 12:
+                yield from (platypus.CondPageBreak(110), *heading, *parts)
+            elif heading or parts:
+                yield platypus.KeepTogether(heading + parts)
+            heading = []
 
 
 def _footer(canvas: Any, page: Any) -> None:

@@ -148,3 +148,8 @@ def test_figures_refuse_data_that_cannot_fill_them():
 def test_numbers_as_shown():
     assert [cell(v) for v in (1.234, -0.012345, 3, None, np.nan, np.inf)] == ["1.23", "−0.0123", "3", "–", "–", "∞"]
     assert with_sigma(2.10337, 0.0123) == "2.103 ± 0.012"
+
+
+def test_a_pdf_says_when_it_cannot_show_a_name(tmp_path):
+    with pytest.warns(antrange.AntrangeWarning, match="typeface lacks"):
+        antrange.write_report(Pattern.from_db(1e9, [0, 10, 20], 0, [-3, 0, -3], name="天线"), tmp_path / "a.pdf")
