@@ -71,6 +71,9 @@ def build_app(command: str | None = None) -> typer.Typer:
     )
     for module in [COMMANDS[command]] if command in COMMANDS else dict.fromkeys(COMMANDS.values()):
         importlib.import_module(f"antrange.cli.{module}").register(app)
+    for one in app.registered_commands:
+        # Given as such, the summary is wrapped in the list of commands, and not cut off.
+        one.short_help = (one.help or one.callback.__doc__ or "").partition("\n")[0]
     return app
 
 
