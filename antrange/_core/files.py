@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Iterator
@@ -21,6 +22,18 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+_SLIPS = (
+    ("[\u00a0\u2007\u202f\u200b]", "the line has a no-break or invisible space, so type it again"),
+    ("[“”‘’„]", "the line has curly quotes, which should be straight"),
+    ("[−–]", "the line has a dash where a plain minus should be"),
+    (r'"[^"]*\\', "write a Windows path in single quotes, or with /"),
+    (r"=\s*-?\d+,\d", "the decimal mark is a point"),
+    (r"=\s*-?\.\d", "a number needs a digit before its point"),
+    (r"=\s*-?[\d.]+(e-?\d+)?\s*[a-df-zA-DF-Z°]", "a number has no unit: that is in the key's name"),
+    (r"=\s*(True|False)", "write true or false in lower case"),
+    (r"=\s*[A-Za-z]", "text needs quotes"),
 )
 
 
@@ -60,6 +73,13 @@ def decode(content: bytes) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def _toml_hint(text: str, error: str) -> str:
+    """What a person most likely typed on the line that the error names."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1][:1000].partition("#")[0] if place else ""
+    return next((f"; {hint}" for pattern, hint in _SLIPS if re.search(pattern, line)), "")
+
+
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The table in a TOML file."""
     with naming(path):
@@ -69,7 +89,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         except RecursionError:
             raise InputError("not valid TOML: nested too deeply") from None
         except ValueError as error:
-            raise InputError(f"not valid TOML: {error}") from None
+            raise InputError(f"not valid TOML: {error}{_toml_hint(text, str(error))}") from None
 
 
 def check_writable(path: PathLike) -> None:

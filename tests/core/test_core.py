@@ -77,3 +77,23 @@ def test_ranges_include_both_ends(text, values):
 def test_impossible_ranges_are_refused(text):
     with pytest.raises(InputError):
         parse_steps(text)
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("a =\u00a01", "no-break"),
+        ("a = “x”", "curly"),
+        ("a = −3", "plain minus"),
+        (r'a = "C:\Users\x.csv"', "single quotes"),
+        ("a = 0,5", "decimal mark"),
+        ("a = .5", "digit before"),
+        ("a = 2.4 GHz", "no unit"),
+        ("a = True", "lower case"),
+        ("a = dipole", "needs quotes"),
+    ],
+)
+def test_a_slip_in_typing_toml_is_named(tmp_path, line, hint):
+    (tmp_path / "a.toml").write_text(f"b = 1\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"line 2.*{hint}"):
+        read_toml(tmp_path / "a.toml")
