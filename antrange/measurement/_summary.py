@@ -10,7 +10,7 @@ from antrange._core.units import hertz, to_db
 from antrange.db._records import Run
 from antrange.measurement._sources import Source, SourceLike, read_options, resolve
 from antrange.models._base import Model
-from antrange.pattern._metrics import metrics
+from antrange.pattern._metrics import metrics, single
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._scan import Scan
 
@@ -32,7 +32,7 @@ def _network(network: Any, frequency_hz: float | None) -> dict[str, Any]:
         "least_s11_hz": network.f[best],
     }
     if frequency_hz is None:
-        return found
+        frequency_hz = network.f[(len(network.f) - 1) // 2]
     if not 0.995 * network.f[0] <= frequency_hz <= 1.005 * network.f[-1]:
         raise InputError(f"holds {hertz(network.f[0])} to {hertz(network.f[-1])}, not {frequency_hz:g} Hz")
     at = int(np.argmin(np.abs(network.f - frequency_hz)))
@@ -47,8 +47,11 @@ def _pattern(source: Source, frequency_hz: float | None, polarisation: str | Non
     whole = source.pattern()
     with naming(source.label):
         found = asdict(metrics(whole.replace(polarisation=polarisation or whole.polarisation), frequency_hz))
+    if whole.shape[1:] == (1, 1):  # a gain table, whose other columns are its layers
+        found |= {name: float(layer[0, 0, 0]) for name, layer in single(whole, frequency_hz).layers.items()}
     return (
         found
+        | {key: whole.meta[key] for key in ("phase_centres",) if key in whole.meta}
         | {"thetas": whole.shape[1], "phis": whole.shape[2]}
         | (_band(whole.frequency_hz) if whole.shape[0] > 1 else {})
     )

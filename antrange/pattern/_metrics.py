@@ -15,6 +15,8 @@ from antrange.pattern._quadrature import mean_power
 
 # Levels this close are equal, so that rounding doesn't choose the peak of a ring-shaped beam.
 _TIE_DB = 1e-9
+# A pole is one direction at every φ, but a file rounds each of them anew.
+_POLE_TIE_DB = 0.01
 _HALF_POWER_DB = 3.0
 
 
@@ -70,7 +72,10 @@ def peak_index(pattern: Pattern, polarisation: str | None = None) -> tuple[int, 
     level = pattern.db(polarisation)[0]
     if np.isnan(level).all():
         raise InputError(f"the pattern has no data at {hertz(pattern.frequency_hz[0])}")
-    rows, columns = np.nonzero(level >= np.nanmax(level) - _TIE_DB)
+    highest = level >= np.nanmax(level) - _TIE_DB
+    even = (level >= np.nanmax(level) - _POLE_TIE_DB).all(axis=1)
+    highest[highest.any(axis=1) & even & (pattern.theta_deg % 180 == 0)] = True
+    rows, columns = np.nonzero(highest)
     theta, phi = pattern.theta_deg[rows], pattern.phi_deg[columns]
     best = np.lexsort((np.abs(phi), np.abs(wrap_deg(phi)), theta < 0, np.abs(wrap_deg(theta))))[0]
     return int(rows[best]), int(columns[best])
@@ -213,6 +218,8 @@ def _ratio(value_db: float) -> float | None:
 
 
 def _front_to_back(pattern: Pattern, theta: float, phi: float, peak_db: float) -> float | None:
+    if pattern.shape[1:] == (1, 1):
+        return None
     # In a conical cut the back is half a turn round the cone.
     back_phi = np.array([phi + 180])
     back = pattern.sample([theta if pattern.shape[1] == 1 else 180 - theta], back_phi)
@@ -272,7 +279,8 @@ def metrics(pattern: Pattern, frequency_hz: float | None = None) -> Metrics:
     cut = principal_cut(one)
     found, mean = figures_at(one, cut, one), float(mean_power(one)[0])
     if found.beamwidth_deg is not None and found.beamwidth_deg < np.median(np.diff(cut.angle_deg)):
-        warn("the beam is narrower than the steps between samples, so its peak, width and directivity are rough")
+        warn("the beam is narrower than the steps between samples, so it has no width, and its directivity is rough")
+        found = replace(found, beamwidth_deg=None)
     return replace(
         found,
         directivity_dbi=_number(peak_db - 10 * np.log10(mean)),

@@ -122,3 +122,17 @@ def test_no_data_is_an_error_and_phase_alone_has_no_peak():
     with pytest.raises(InputError, match="no data"):
         metrics(Pattern(1e9, [0, 1], 0, {"total": [np.nan, np.nan]}))
     assert metrics(Pattern(1e9, [0, 1], 0, {"rhcp": [1, 1j]}, level="phase")).peak_db is None
+
+
+def test_rounding_on_the_pole_does_not_choose_the_plane():
+    theta, phi = span(0, 90, 5), span(0, 350, 10)
+    level = -((theta[:, None] / (10 + 5 * np.sin(np.radians(phi)) ** 2)) ** 2) * 3
+    level[0, 9] += 0.001
+    found = metrics(Pattern.from_db(1e9, theta, phi, level))
+    assert (found.peak_phi_deg, found.beamwidth_deg) == (0, pytest.approx(20))
+
+
+def test_one_direction_has_no_back_and_an_unsampled_beam_no_width():
+    assert metrics(Pattern.from_db(1e9, 0, 0, 12)).front_to_back_db is None
+    with pytest.warns(AntrangeWarning, match="narrower than the steps"):
+        assert metrics(Pattern.from_db(1e9, [-5, 0, 5], 0, [-30, 0, -30])).beamwidth_deg is None
