@@ -8,7 +8,7 @@ import numpy as np
 from antrange._core.errors import InputError, warn
 from antrange._core.units import Floats
 from antrange.formats._cuts import from_rows
-from antrange.formats._fields import as_vector, from_volts, needs_frequency, to_volts
+from antrange.formats._fields import WATTS_PER_VOLT2, as_vector, from_volts, needs_frequency, to_volts
 from antrange.formats._file import File
 from antrange.formats._options import ReadOptions
 from antrange.formats._sets import joined
@@ -55,20 +55,33 @@ def recognise(file: File) -> bool:
     return bool(re.search(r"//\s*(CST Farfield Source|Radiated/Accepted/Stimulated)", file.head_text[:4000], re.I))
 
 
-def _header(lines: Lines) -> dict[str, list[float]]:
-    """The numbers under each comment, up to the first block's counts."""
-    sections: dict[str, list[float]] = {}
-    label = ""
-    while "samples" not in (line := lines.next("its first block of fields").lower()):
-        if line.startswith("//"):
-            label = next(iter(re.findall(r"radiated|#frequenc|frequenc|position|zaxis|xaxis|type", line)), "")
-        elif label == "type" and "farfield" not in line:
-            raise lines.error(f"holds {line[:30]!r} data, not a far field")
-        elif label != "type":
-            if (values := numbers_in(line)) is None and label:
+def _header(lines: Lines) -> tuple[list[list[float]], list[float]]:
+    """The header's rows of numbers, and the first block's counts. Writers word the comments as they like."""
+    rows: list[list[float]] = []
+    while True:
+        line = lines.next("its first block of fields").partition("//")[0].strip()
+        if (values := numbers_in(line)) is None:
+            if line.lower().startswith("multipole"):
+                raise lines.error("holds multipoles, not a far field")
+            if len(rows) > 1:
                 raise lines.error(f"should hold numbers, not {line[:60]!r}")
-            sections.setdefault(label, []).extend(values or [])
-    return sections
+        elif len(values) == 2:
+            return rows, values
+        elif len(values) > 4:
+            raise lines.error("the counts of φ and θ should come before the fields")
+        elif values:
+            rows.append(values)
+
+
+def _powers(listed: list[float]) -> Floats:
+    """Three powers and the frequency for each block, from the numbers after the version."""
+    if len(listed) > 4 and len(listed) == 1 + 4 * listed[0]:
+        return np.reshape(listed[1:], (-1, 4))
+    # Early versions hold one frequency, which they don't count and may not state.
+    early = {0: [*[_UNKNOWN] * 3, np.nan], 1: [*[_UNKNOWN] * 3, *listed], 3: [*listed, np.nan], 4: listed}
+    if len(listed) not in early:
+        raise InputError("should count its frequencies, and list three powers and the frequency for each")
+    return np.array([early[len(listed)]])
 
 
 def _skip_comments(lines: Lines) -> None:
@@ -87,37 +100,40 @@ def _reference(powers: Floats, wanted: Level | None) -> tuple[Floats | None, Lev
     return powers[:, at] if at in known else None, wanted or _LEVELS[at]
 
 
+def _checked(header: Floats, radiated_w: Floats, file: File) -> Floats:
+    """The header's powers. A radiated power of exactly 1 is CST's way to give only the efficiencies."""
+    ratio = radiated_w / header[:, 0]
+    scaled = (header[:, 0] == 1) & (ratio > 0)
+    if (off := ~scaled & (ratio > 0) & (np.abs(np.log10(ratio)) > 0.1)).any():
+        warn(
+            f"{file.name}: its fields carry {ratio[off][0]:.3g} times the radiated power in its header, "
+            "so either the steps are too coarse for the beam or the level is wrong"
+        )
+    return np.asarray(header[:, :3] * np.where(scaled, ratio, 1)[:, None])
+
+
 def read(file: File, options: ReadOptions) -> Pattern:
     lines = Lines(file.text)
-    sections = _header(lines)
-    # Early versions list the powers and the one frequency apart.
-    listed = sections.get("radiated", [_UNKNOWN] * 3) + sections.get("frequenc", [])
-    listed += [np.nan] * (len(listed) == 3)
-    count = lines.counts((sections.get("#frequenc") or [max(1, len(listed) // 4)])[0])[0]
-    if len(listed) != 4 * count:
-        raise InputError(f"should list three powers and a frequency for each of its {count} frequencies")
-    header = np.array(listed).reshape(count, 4)
-    powers, level = _reference(header, options.level)
-    parts = []
+    listed, counts = _header(lines)
+    singles = [value for row in listed if len(row) != 3 for value in row]
+    header = _powers(singles[1:])
+    vectors = [row for row in listed if len(row) == 3]
+    frame = dict(zip(("origin_m", "z_axis", "x_axis"), vectors, strict=False))
+    parts: list[Pattern] = []
     for frequency in header[:, 3]:
         _skip_comments(lines)
-        sizes = lines.counts(*lines.numbers(2, "the counts of φ and θ"))
+        sizes = lines.counts(*(lines.numbers(2, "the counts of φ and θ") if parts else counts))
         _skip_comments(lines)
         rows = lines.rows(sizes[0] * sizes[1], 6)
         first, second = complex_columns(rows, 2)
         parts.append(from_rows(frequency, rows[:, 1], rows[:, 0], {"theta": first, "phi": second}))
     lines.end()
-    if sections.get("zaxis", [0, 0, 1]) != [0, 0, 1] or sections.get("xaxis", [1, 0, 0]) != [1, 0, 0]:
+    if frame.get("z_axis", [0, 0, 1]) != [0, 0, 1] or frame.get("x_axis", [1, 0, 0]) != [1, 0, 0]:
         warn(f"{file.name}: its angles are about its own zAxis and xAxis, which are not the model's")
     pattern = joined(parts, file, options)
-    frame = {
-        name: sections[key]
-        for key, name in (("position", "origin_m"), ("zaxis", "z_axis"), ("xaxis", "x_axis"))
-        if key in sections
-    }
-    if powers is not None:
-        stated = np.array(options.frequencies_hz or header[:, 3])
-        powers = powers[np.nan_to_num(np.abs(stated - pattern.frequency_hz[:, None])).argmin(axis=1)]
+    stated = np.array(options.frequencies_hz or header[:, 3])
+    header = header[np.nan_to_num(np.abs(stated - pattern.frequency_hz[:, None])).argmin(axis=1)]
+    powers, level = _reference(_checked(header, mean_power(pattern) * WATTS_PER_VOLT2, file), options.level)
     return from_volts(pattern.replace(meta=frame), powers, level)
 
 

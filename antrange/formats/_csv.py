@@ -18,7 +18,7 @@ from antrange.formats._cuts import from_rows
 from antrange.formats._file import File
 from antrange.formats._options import ReadOptions
 from antrange.formats._table import Table, read_table
-from antrange.formats._text import formatted
+from antrange.formats._text import formatted, numbers_in
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import COMPONENTS
 from antrange.pattern._scan import Scan
@@ -34,6 +34,13 @@ class _Sheet:
     about: list[str]
     columns: dict[str, Array]
     derived: set[str] = field(default_factory=set)
+
+    def heading_lines(self) -> list[str]:
+        """The metadata, and for our own tables the line by which a file that is cut short is known."""
+        columns = list(self.columns.values())[:3]
+        if not self.about or not len(columns[0]):
+            return self.about
+        return [*self.about, f"rows: {len(columns[0])} ending at {' '.join(repr(float(c[-1])) for c in columns)}"]
 
 
 def _stem(component: str) -> str:
@@ -71,7 +78,6 @@ def _pattern_sheet(pattern: Pattern) -> _Sheet:
         "level": pattern.level,
         "polarisation": pattern.polarisation,
         "fields": " ".join(pattern.fields),
-        "shape": " x ".join(map(str, pattern.shape)),
         **({"layers": _json(layers)} if layers else {}),
         **({"meta": _json(pattern.meta)} if pattern.meta else {}),
     }
@@ -153,7 +159,7 @@ def write(data: Any, path: Path) -> None:
             return write_snr_csv(data, path)
     sheet = _sheet(data)
     with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
-        stream.writelines(f"# {line}\n" for line in sheet.about)
+        stream.writelines(f"# {line}\n" for line in sheet.heading_lines())
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(_as_text, sheet.columns))
         if sheet.about:
@@ -166,7 +172,7 @@ def write(data: Any, path: Path) -> None:
 
 def write_xlsx(data: Any, path: Path) -> None:
     sheet = _sheet(data)
-    _workbook.write_sheet(path, list(sheet.columns), list(sheet.columns.values()), sheet.about)
+    _workbook.write_sheet(path, list(sheet.columns), list(sheet.columns.values()), sheet.heading_lines())
 
 
 def _stated(table: Table, key: str, kind: type) -> Any:
@@ -179,16 +185,18 @@ def _stated(table: Table, key: str, kind: type) -> Any:
     return kind(value)
 
 
-def _check_whole(table: Table, file: File, pattern: Pattern) -> None:
-    """Rows may be deleted on purpose, but a file that was cut ends in the middle of something."""
-    declared = [int(count) for count in re.findall(r"\d{1,12}", table.meta.get("shape", ""))[:3]]
-    if len(table.lines) < (wanted := np.prod(declared, dtype=float)):
-        counts = f"{len(table.lines):,} of its {wanted:,.0f} rows"
-        last = table.columns[1].numbers()[-1], table.columns[2].numbers()[-1]
-        ended = _workbook.is_workbook(file) or file.text.endswith("\n")
-        if not ended or last != (pattern.theta_deg[-1], pattern.phi_deg[-1]):
-            raise InputError(f"is cut short: it has {counts}. If that is meant, delete its comment line 'shape'")
-        warn(f"{file.name} has only {counts}")
+def _check_whole(table: Table, file: File, kind: str) -> None:
+    """A pattern's rows may be deleted or sorted on purpose, but one that has lost its last row was cut short."""
+    stated = re.match(r"(\d{1,12}) ending at ([^,;\t]*)", table.meta.get("rows", ""))
+    if not stated or len(table.lines) >= int(stated[1]):
+        return
+    counts = f"{len(table.lines):,} of its {int(stated[1]):,} rows"
+    ending = dict(zip(_AXES, numbers_in(stated[2]) or [], strict=False))
+    axes = [(column, ending[name]) for name in ending if (column := table.named(name)) and column.is_numeric]
+    last = [np.isclose(column.numbers(), value, rtol=1e-9, equal_nan=True) for column, value in axes]
+    if kind != "pattern" or not last or not np.all(last, axis=0).any():
+        raise InputError(f"is cut short: it has {counts}. If that is meant, delete its comment line 'rows'")
+    warn(f"{file.name} has only {counts}")
 
 
 def _pattern(table: Table, file: File, columns: Mapping[str, Array]) -> Pattern:
@@ -218,11 +226,10 @@ def _pattern(table: Table, file: File, columns: Mapping[str, Array]) -> Pattern:
         name=_stated(table, "name", str),
         meta=_stated(table, "meta", dict),
     )
-    _check_whole(table, file, pattern)
     if pattern.gain_db.size == len(frequency):
         order = np.lexsort([columns[axis] for axis in reversed(_AXES)])
         stated = columns["gain_db"][order]
-        if (wrong := (np.abs(pattern.gain_db.ravel() - stated) > 0.05) & (stated > np.nanmax(stated) - 30)).any():
+        if (wrong := ~(np.abs(pattern.gain_db.ravel() - stated) <= 0.05) & (stated > np.nanmax(stated) - 30)).any():
             fix = "Read it alone with --column gain_db, or delete the columns that are wrong"
             raise InputError(f"line {table.lines[order[np.argmax(wrong)]]}: gain_db disagrees with the fields. {fix}")
     return pattern
@@ -273,6 +280,8 @@ def read(file: File, options: ReadOptions) -> Any:
     ours = re.search(r'^[#" ]*antrange (pattern|network|scan) (\d{1,6})', "\n".join(table.remarks[:10]), re.MULTILINE)
     if ours and int(ours[2]) > 1:
         raise InputError("was written by a newer antrange; upgrade to read it")
+    if ours:
+        _check_whole(table, file, ours[1])
     if ours and not (options.column or options.columns or options.units):
         columns: dict[str, Array] = {}
         for column in table.columns:

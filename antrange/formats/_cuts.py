@@ -14,7 +14,7 @@ from antrange.pattern._pattern import Pattern, check_size
 # A grid this large must be mostly filled: scattered directions would otherwise cost the square of their number.
 _FREE_SAMPLES = 2_000_000
 _SPARSEST = 50
-_TURNS_DEG = 36_000
+MOST_DEG = 36_000
 
 
 def from_rows(
@@ -29,8 +29,8 @@ def from_rows(
         np.asarray(values, dtype=float)
         for values in (np.nan if frequency_hz is None else frequency_hz, theta_deg, phi_deg)
     ]
-    if not all((np.abs(angle) <= _TURNS_DEG).all() for angle in axes[1:]):
-        raise InputError(f"has an angle that is missing or beyond ±{_TURNS_DEG:,} degrees")
+    if not all((np.abs(angle) <= MOST_DEG).all() for angle in axes[1:]):
+        raise InputError(f"has an angle that is missing or beyond ±{MOST_DEG:,} degrees")
     if any((np.abs(values) > 1e100).any() for values in fields.values()):
         raise InputError("has a level too large to be real")
     counts = [len(np.unique(values)) for values in axes]
@@ -40,6 +40,15 @@ def from_rows(
         shape = f"{counts[0]:,} frequencies, {counts[1]:,} θ and {counts[2]:,} φ"
         raise InputError(f"its {rows:,} samples are scattered over {shape}, and form neither cuts nor a grid")
     return Pattern.from_samples(axes[0], axes[1], axes[2], fields, **keys)
+
+
+def looks_like_radians(angle: Floats) -> bool:
+    """Whether angles with no unit are uneven numbers that span a quarter, a half or a whole turn in radians."""
+    distinct = np.unique(angle[np.isfinite(angle)])
+    if len(distinct) < 5 or (np.abs(distinct - np.round(distinct, 1)) < 1e-9).all():
+        return False
+    spans = np.ptp(distinct) + np.array([[0], [np.median(np.diff(distinct))]])
+    return bool(np.isclose(spans, [np.pi / 2, np.pi, 2 * np.pi], rtol=0.003).any())
 
 
 def _levels_at(pattern: Pattern, angle_deg: Floats) -> Floats | None:

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, warn
+from antrange._core.units import from_db
 from antrange.formats._cuts import from_rows
 from antrange.formats._fields import from_volts
 from antrange.formats._file import File
@@ -34,14 +35,18 @@ def _block(lines: Lines, keys: dict[str, str], headings: list[str]) -> Pattern:
     theta, phi, *parts = (columns[name] for name in _FIELDS)
     first, second = parts[0] + 1j * parts[1], parts[2] + 1j * parts[3]
     total = next((name for name in headings if re.fullmatch(r".*(gain|directivity) ?\(total\)", name)), None)
+    fields = {"theta": first, "phi": second}
     if total:
-        first, second = scaled_to(first, second, np.where(columns[total] <= -999, -np.inf, columns[total]))
+        levels = {name: np.where(values <= -999, -np.inf, values) for name, values in columns.items()}
+        fields = dict(zip(fields, scaled_to(first, second, levels[total]), strict=True))
+        if not (first.any() or second.any()):  # other programs fill in only the gain
+            fields = {"total": from_db(levels[total])}
     kind = f"{keys.get('result type', '')} {total}".replace("realisedgain", "realised gain")
     return from_rows(
         (numbers_in(keys.get("frequency", "")) or [np.nan])[0],
         theta,
         phi,
-        {"theta": first, "phi": second},
+        fields,
         level=(level_in(kind) or "gain") if total else "relative",
         name=keys.get("request name", "")[:100],
     )
@@ -53,13 +58,15 @@ def read(file: File, options: ReadOptions) -> Pattern:
     keys: dict[str, str] = {}
     headings: list[str] = []
     while (line := lines.peek()) is not None:
-        if not line.startswith(("#", "**")):
+        if not line.startswith(("#", "**", '"')):
             parts.append(_block(lines, keys, headings))
             keys, headings = {}, []
-        elif lines.next("").startswith("#"):
+        elif not lines.next("").startswith("**"):
             key, _, value = line.lstrip("#").partition(":")
             if line.lstrip("# \t").startswith('"'):
-                headings = headings or re.findall(r'"([^"]*)"', line.lower())
+                headings = headings or re.findall(r'"([^"]*)"', line.lower().replace("'", ""))
+                if "theta'" in line.lower():
+                    warn(f"{file.name}: its angles are about the request's own workplane, not the model's axes")
             elif key.strip().lower() == "file type" and value.lower().split() != ["far", "field"]:
                 raise InputError(f"is a Feko file of the type {value.strip()[:40]!r}, not a far field")
             keys[key.strip().lower()] = value.strip()

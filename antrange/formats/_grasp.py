@@ -110,7 +110,9 @@ def _cut_sets(file: File) -> list[Pattern]:
             sets.append([])
             seen.clear()
         seen.add(fixed)
-        sets[-1].append(_Cut(title, kind, fixed, start + step * np.arange(count), lines.rows(count, 2 * int(ncomp))))
+        swept = start + step * np.arange(count)
+        swept[np.abs(swept) < 1e-6 * abs(step)] = 0  # the step's last digit would put the axis just off the pole
+        sets[-1].append(_Cut(title, kind, fixed, swept, lines.rows(count, 2 * int(ncomp))))
     angles = [[cut.fixed_deg for cut in cuts] for cuts in sets]
     if len(sets) > 1 and len(angles[-1]) < len(angles[0]) and angles[-1] == angles[0][: len(angles[-1])]:
         raise InputError(f"is cut short: its last set has {len(angles[-1])} cuts, and its first {len(angles[0])}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from antrange.formats._cells import is_number, parse
 from antrange.formats._table import Column
-from antrange.formats._units import ABSOLUTE_DB, DECIBELS, FIELDS, NUMBER, POWERS, frequency_in, parse_heading
+from antrange.formats._units import ABSOLUTE_DB, DECIBELS, DEGREES, FIELDS, NUMBER, POWERS, frequency_in, parse_heading
 from antrange.pattern._pattern import Level
 
 
@@ -33,21 +33,21 @@ MAPPED = {
 
 _COMPONENTS = {
     "total": "total|tot",
-    "rhcp": "rhcp?|right|rcp|rh",
-    "lhcp": "lhcp?|left|lcp|lh",
+    "rhcp": "rhcp?|right|rcp|rh|polar_rc",
+    "lhcp": "lhcp?|left|lcp|lh|polar_lc",
     "cross": "cross(?:pol(?:ar)?)?|x_?pol(?:ar)?|cx|xp|l3_?y",
     "co": "co(?:pol(?:ar)?)?|l3_?x",
     "theta": "e?theta|eth",
     "phi": "e?phi|eph",
     "dominant": "dominant",
     "opposite": "opposite",
-    "h": "h|ph|hh|hpol|hp|hor|horiz|horizontal",
+    "h": "h|ph|hh|hpol|hp|hori?|horiz|horizontal",
     "v": "v|pv|vv|vpol|vp|ver|verti?|vertical",
 }
 _SPREAD = "std|sigma|error|uncertainty|tolerance"
 _PARTS = {
     "": f"{_SPREAD}|time|index|idx|nr?|no|id|row|point|sample|temp(?:erature)?|count|tilt|noise",
-    "other": "af|factor|v?swr|return_loss|beamwidth|hpbw",
+    "other": "af|factor|v?swr|return_loss|beamwidth|hpbw|s_?22|s_?11_(?:re|real|im|imag|phase)",
     "axial_ratio": "axial|axialratio|ar|ax",
     "s11": "s_?11|s_1_1",
     "efficiency": "efficiency|eff",
@@ -60,6 +60,30 @@ _LEVEL = (
     r"level|amp|ampl|amplitude|mag|magnitude|power|pwr|s_?[12]_?[12]|rssi|signal|pattern|messwert|pegel|field|value"
 )
 _FIXED = re.compile(rf"(theta|phi|θ|φ|ϕ)\s*[=:_ ]?\s*'?({NUMBER})(?![\d.]|\s*[kmg]?hz)", re.IGNORECASE)
+
+
+# HFSS heads a report's column with functions of a quantity: dB(RealizedGainRHCP), re(rETheta), GainTotal.
+_HFSS = re.compile(r"((?:\w{1,20}\(){0,3})(RealizedGain|Gain|Dir|rE)(Total|Theta|Phi|[RL]HCP|L3[XY])\b\)*(.*)")
+_HFSS_WORDS = {"cang_deg": "phase", "ang_deg": "phase", "cang_rad": "phase", "ang_rad": "phase", "mag": "", "abs": ""}
+
+
+def reworded(heading: str) -> str:
+    """One of HFSS's headings as a person would write it; any other as it is."""
+    if not (found := _HFSS.fullmatch(heading[:200])) or not (found[1] or re.match(r" ?\[|$", found[4])):
+        return heading
+    functions, field = found[1].lower().split("(")[:-1], found[2] == "rE"
+    decibels, relative = (any(word in name for name in functions) for word in ("db", "normalize"))
+    words = [_HFSS_WORDS.get(name, name) for name in functions if "db" not in name] + ["normalized"] * relative
+    quantity = {"RealizedGain": "realised gain", "Dir": "directivity", "rE": "field"}.get(found[2], "gain")
+    unit = ("dB" if field or relative else "dBi") if decibels else "field" if field else "power"
+    rest = found[4].replace("[]", "")
+    stated = parse_heading(rest)[1] and not decibels
+    return f"{quantity} {found[3].replace('L3', 'L3 ')} {' '.join(words)} {rest} {'' if stated else f'({unit})'}"
+
+
+def is_hfss_gain(heading: str) -> bool:
+    """Whether a heading names one of HFSS's gains or its directivity, which are absolute with or without a unit."""
+    return reworded(heading) != heading and "rE" not in heading
 
 
 def has(key: str, words: str) -> bool:
@@ -102,7 +126,7 @@ class Meaning:
 
 def meaning(column: Column) -> Meaning:
     """Read a heading such as "Gain RHCP 2.4 GHz [dBi]" or "dB(GainTotal) - Phi='90deg'"."""
-    heading, unit = column.heading[:200], column.unit
+    heading, unit = reworded(column.heading)[:200], column.unit
     frequency = frequency_in(heading)
     fixed = None
     if found := _FIXED.search(heading):
@@ -118,7 +142,9 @@ def meaning(column: Column) -> Meaning:
         3 if has(key, _GAIN) or unit in ABSOLUTE_DB else 2 if has(key, _LEVEL) or component or frequency or fixed else 0
     )
     part = next((name for name, words in _PARTS.items() if has(key, words)), "level")
-    if part == "level" and unit in ("deg", "rad") and fixed is None:
+    if part == "s11" and unit in DEGREES:
+        part = "other"
+    if part == "level" and unit in DEGREES and fixed is None:
         part = "phase" if has(key, "s_?[12]_?[12]") else ""
     if part == "" and named == 3 and not has(key, _SPREAD):
         part = "level"

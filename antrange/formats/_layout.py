@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from antrange._core.errors import InputError
 from antrange.formats._cells import decimal_marks, is_missing, is_number, parse, tidy
-from antrange.formats._units import unit_named
+from antrange.formats._units import DEGREES, HERTZ, NUMBER, parse_heading, unit_named
 
 MAX_COLUMNS = 16_384
 # " " stands for any run of white space. Of two that fit as well, the earlier is taken.
@@ -18,6 +18,12 @@ _SAMPLED_CELLS = 3000
 _OPEN_QUOTE = re.compile(r'^(?!#)(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+(?<![^,;\t\n])"[^"\n]*+$', re.MULTILINE)
 _COMMENT = re.compile(r'\s*"?(?:#++(?!N/A|DIV/|VALUE!|REF!|NUM!|NAME\?)|!|%+|//|\*\*)')
 _BLANK_OR_RULE = re.compile(r'[\s,;|"=_*+:-]*')
+_AXIS_WORD = re.compile(r"(?:^|_)(?:ang|theta|phi|az|el|freq|winkel|pos|zenith)")
+_SETTING = re.compile(
+    rf"[\s#!%/*\"]{{0,20}}(?:cut:? )?(freq(?:uency)?|phi|theta|azimuth|elevation|pol(?:ari[sz]ation)?)\b(?: angle)?"
+    rf" ?([(\[]\w{{1,8}}\.?[)\]])?[\s\":=,;]{{1,20}}({NUMBER} ?(?:[kmg]?hz|deg\w{{0,4}}\.?|°)?|[a-z]{{1,12}})[\s\",;]*",
+    re.IGNORECASE,
+)
 
 Row = list[str]
 
@@ -42,6 +48,14 @@ def uncommented(line: str) -> str:
     """A line without the sign that makes it a comment."""
     found = _COMMENT.match(line)
     return ('"' if found and '"' in found[0] else "") + line[found.end() if found else 0 :]
+
+
+def settings_in(number: int, line: str) -> list[tuple[int, str, str]]:
+    """What a line sets for the rows under it, if anything. Only a polarisation is a word."""
+    found = _SETTING.fullmatch(line) if len(line) < 400 else None
+    if not found or (found[3].isalpha() and not found[1].lower().startswith("pol")):
+        return []
+    return [(number, f"{found[1].lower()} {found[2] or ''}".strip(), found[3])]
 
 
 @dataclass(frozen=True)
@@ -109,6 +123,7 @@ def _heading_cells(line: str, separator: str, live: list[int], width: int) -> Ro
 def _headings(above: list[str], separator: str, live: list[int], width: int) -> Row:
     """The headings, with a row of units under them or of frequencies over them joined on."""
     lines = [line for line in above if not _BLANK_OR_RULE.fullmatch(uncommented(line))]
+    lines = [line for line in lines if not (settings_in(0, line) and (is_aside(line) or "=" in line))]
     # A comment is the heading only where nothing else is.
     bare = [line for line in lines if not _COMMENT.match(line)]
     if bare and _heading_cells(bare[-1], separator, live, width):
@@ -151,6 +166,15 @@ def _decimals(columns: list[Row], numeric: list[int], separator: str) -> Row:
     return decimals
 
 
+def _number(cell: str) -> tuple[float, str]:
+    return parse(cell, ".") or parse(cell, ",") or (math.nan, "")
+
+
+def _is_word(cell: str, under: str) -> bool:
+    """Whether a cell is no value of the column that holds `under`. "2.4 GHz" over plain numbers is a heading."""
+    return not is_missing(cell) and (not is_number(cell) or _number(cell)[1] == "hz" != _number(under)[1])
+
+
 def find_layout(text: str) -> Layout | None:
     """The layout of the table at the start of a text, if it has one."""
     lines = text.split("\n")
@@ -183,7 +207,7 @@ def find_layout(text: str) -> Layout | None:
 
     def begins(at: int) -> bool:
         row = split(lines[at], separator)
-        words = sum(not is_number(row[n]) and not is_missing(row[n]) for n in numeric if n < len(row))
+        words = sum(_is_word(row[n], columns[n][-1]) for n in numeric if n < len(row))
         whole = len(row) >= width >= _filled(row) and (bool(row[live[0]].strip()) or not cornered)
         return whole and is_row(row, numeric) and 2 * words < len(numeric)
 
@@ -194,7 +218,28 @@ def find_layout(text: str) -> Layout | None:
         lines[:start], separator, numeric, [row for row in itertools.islice(following, 2) if len(row) >= width]
     )
     headings = _headings(lines[:start], separator, live, width)
+    if all(is_number(headings[at]) and not _number(headings[at])[1] for at in live):
+        raise InputError(f"line {start}: its values are not separated as those of the other rows are")
     return Layout(separator, start, headings, _decimals(columns, numeric, separator))
+
+
+def _names_an_axis(cell: str) -> bool:
+    key, unit = parse_heading(cell)
+    return unit in (*DEGREES, *HERTZ) or bool(_AXIS_WORD.search(key))
+
+
+def _is_spoilt_row(row: Row, higher: Row, numeric: list[int], under: Row) -> bool:
+    """Whether plain numbers after a cell that is none are data, rather than the headings of a wide table."""
+    anchor, *rest = numeric
+    values = [_number(row[n]) for n in rest]
+    if not rest or any(math.isnan(value) or unit == "hz" for value, unit in values) or _names_an_axis(row[anchor]):
+        return False
+    typed = bool(re.search(r"\d|^\s*#|^\s*\S?\s*$", row[anchor]))
+    if len(higher) == len(row) and all(higher[n].strip() for n in numeric) and not is_number(higher[anchor]):
+        return typed or _names_an_axis(higher[anchor])
+    steps = {round(after[0] - before[0], 6) for before, after in itertools.pairwise(values)}
+    alike = all(abs(value - _number(under[n])[0]) < 10 for n, (value, _) in zip(rest, values, strict=True))
+    return typed and alike and not (len(values) > 2 and len(steps) == 1)
 
 
 def _check_title(above: list[str], separator: str, numeric: list[int], first: list[Row]) -> None:
@@ -206,24 +251,17 @@ def _check_title(above: list[str], separator: str, numeric: list[int], first: li
     width, anchor = len(first[0]), numeric[0]
     if len(row) <= anchor:
         return
-    if is_number(row[anchor]):
-        values = [(parse(r[anchor], ".") or parse(r[anchor], ",") or [math.nan])[0] for r in (row, *first)]
+    if is_number(row[anchor]) and not _is_word(row[anchor], first[0][anchor]):
+        values = [_number(cells[anchor])[0] for cells in (row, *first)]
         continues = len(values) > 2 and math.isclose(values[1] - values[0], values[2] - values[1], rel_tol=0.2)
         damaged = continues or (len(row) == width and separator != " ")
     else:
-        # Numbers may head a wide table, but not under a full row of other headings.
-        headed = (
-            higher
-            and len(higher[0]) == width
-            and all(higher[0][n].strip() and not is_number(higher[0][n]) for n in numeric)
-        )
-        numbers = len(row) == width and len(numeric) > 1 and all(is_number(row[n]) for n in numeric[1:])
-        damaged = bool(headed and numbers and re.search(r"\d|^\s*#|^\s*$", row[anchor]))
+        damaged = len(row) == width and _is_spoilt_row(row, higher[0] if higher else [], numeric, first[0])
     if damaged and len(row) != width:
         raise InputError(f"line {places[-1] + 1}: has {len(row)} values, where the other rows have {width}")
     if damaged:
-        word = next((row[n] for n in numeric if not is_number(row[n])), "")
-        raise InputError(f"line {places[-1] + 1}: {word.strip()[:40]!r} is not a number")
+        word = next((row[n] for n in numeric if _is_word(row[n], first[0][n])), "")
+        raise InputError(f"line {places[-1] + 1}: {word.strip()[:40]!r} is not a number like those under it")
 
 
 def unwrapped(text: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from antrange._core.errors import InputError, naming
 from antrange._core.units import Array, Floats
+from antrange.formats._cells import tidy
 from antrange.formats._cuts import from_rows
 from antrange.formats._file import File
 from antrange.formats._headings import component_in
@@ -16,12 +17,13 @@ from antrange.formats._options import ReadOptions, fixed_angle
 from antrange.formats._plain import linear_names
 from antrange.formats._registry import UnrelatedFiles
 from antrange.formats._touchstone import read_sweep
-from antrange.formats._units import frequency_in
+from antrange.formats._units import DEGREES, frequency_in
 from antrange.pattern._pattern import Pattern
 
 _NUMBER = re.compile(
     r"(?P<sign>minus_?|neg_?|(?:(?<![a-z])|(?<=theta)|(?<=phi)|(?<=az)|(?<=el))[mnp]|[-+]*)"
-    r"(?P<digits>\d{1,20}(?:[.,p]\d{1,9})?)(?P<unit>[ _]?(?:deg(?:rees?)?|°|grad)(?![a-z]))?"
+    r"(?P<digits>\d{1,20}(?:[.,p]\d{1,9})?)"
+    r"(?:[ _]?(?:(?P<unit>deg(?:rees?)?|°|grad|rad)|(?P<other>[kmg]?hz|[cm]m|dbm?))(?![a-z]))?"
 )
 _LABELS = {
     "theta": "theta|th|t",
@@ -31,6 +33,8 @@ _LABELS = {
     "source": "pol|source",
     "angle": "angle|ang|pos|position|rot|deg",
 }
+# A larger number in a name is a date, a frequency or a motor's steps.
+_MOST_DEG = 720
 _EXAMPLE = "such as az_-30.s2p or theta010_phi090_V.s2p"
 
 
@@ -47,12 +51,18 @@ def _signed(found: Sequence[re.Match[str]]) -> Floats:
     joined = hyphens.min() > 0 and all(n.start() > 0 and n.string[n.start() - 1].isalnum() for n in found)
     minus = (hyphens > joined) | [number["sign"].startswith(("m", "n")) for number in found]
     sizes = np.array([float(re.sub("[,p]", ".", number["digits"])) for number in found])
-    return np.where(minus, -sizes, sizes) + 0.0
+    return np.where(minus, -sizes, sizes) * DEGREES.get(found[0]["unit"], 1) + 0.0
+
+
+def _counts(values: Floats) -> bool:
+    """Whether numbers only count the files."""
+    distinct = np.unique(values)
+    return bool(distinct[0] in (0, 1) and (np.diff(distinct) == 1).all() and distinct[-1] not in (90, 180, 359, 360))
 
 
 def angles_in(names: Sequence[str], counting: bool = False) -> dict[str, Floats]:
     """The angles in files' names, by role. Numbers that only count the files are angles only if `counting`."""
-    stems = [Path(name).stem.lower() for name in names]
+    stems = [tidy(Path(name).stem.lower()) for name in names]
     numbers = [list(_NUMBER.finditer(stem)) for stem in stems]
     for name, own in zip(names, numbers, strict=True):
         if len(own) != len(numbers[0]) or not own:
@@ -60,25 +70,20 @@ def angles_in(names: Sequence[str], counting: bool = False) -> dict[str, Floats]
     axes: dict[str, Floats] = {}
     unlabelled = []
     for at, found in enumerate(zip(*numbers, strict=True)):
-        role, values = (
-            _role(stems[0][numbers[0][at - 1].end() if at else 0 : found[0].start()], found[0]),
-            _signed(found),
-        )
+        role = _role(stems[0][numbers[0][at - 1].end() if at else 0 : found[0].start()], found[0])
+        values = _signed(found)
+        if found[0]["other"] or np.abs(values).max() > _MOST_DEG:
+            continue
         if role and (role not in axes or np.ptp(axes[role]) == 0):
             axes[role] = values
-        elif np.ptp(values) > 0 and np.abs(values).max() <= 720:
+        elif np.ptp(values) > 0:
             unlabelled.append(values)
     if not any(np.ptp(values) for role, values in axes.items() if role != "source") and unlabelled:
-        distinct = np.unique(unlabelled[0])
-        counts = distinct[0] in (0, 1) and (np.diff(distinct) == 1).all() and distinct[-1] not in (90, 180, 359, 360)
-        if len(unlabelled) > 1 or (counts and not counting):
-            fix = (
-                "Label them"
-                if len(unlabelled) > 1
-                else "If they are degrees, say so with --unit angle=deg, or label them"
-            )
+        angles = [values for values in unlabelled if not _counts(values)] or (unlabelled if counting else [])
+        if len(angles) != 1:
+            fix = "Label them" if angles else "If they are degrees, say so with --unit angle=deg, or label them"
             raise UnrelatedFiles(f"{names[0]}: it isn't clear which numbers in the names are angles. {fix}, {_EXAMPLE}")
-        axes["angle"] = unlabelled[0]
+        axes["angle"] = angles[0]
     return axes
 
 

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, warn
 from antrange._core.units import Array, from_db
-from antrange.formats._cuts import from_rows
+from antrange.formats._cuts import from_rows, looks_like_radians
 from antrange.formats._file import FREE_BYTES, File, check_packing, inflated
 from antrange.formats._headings import AXES
 from antrange.formats._options import ReadOptions
-from antrange.formats._units import ABSOLUTE_DB, DECIBELS, DIPOLE_DBI, FIELDS, HERTZ, POWERS, parse_heading
+from antrange.formats._units import ABSOLUTE_DB, DECIBELS, DEGREES, DIPOLE_DBI, FIELDS, HERTZ, POWERS, parse_heading
 from antrange.pattern._pattern import Pattern
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -25,10 +25,11 @@ _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _NUMERIC, _COMPLEX = 2, range(6, 16), 0x800
 _KEYS = {
     "frequency": AXES["frequency"],
-    "theta": AXES["theta"],
-    "phi": AXES["phi"],
-    "angle": f"positions|{AXES['angle']}|{AXES['azimuth']}",
+    **{role: AXES[role] for role in ("theta", "phi", "elevation", "azimuth")},
+    "angle": f"positions|{AXES['angle']}",
 }
+_ANGLES = _KEYS.keys() - {"frequency"}
+_AXIS_OF = {"elevation": "theta", "azimuth": "phi"}
 
 
 def recognise(file: File) -> bool:
@@ -127,7 +128,7 @@ def read(file: File, options: ReadOptions) -> Pattern:
 
     def heading(role: str, name: str) -> tuple[str, str]:
         key, unit = parse_heading(name.rpartition(".")[2])
-        return key, options.units.get(role, unit)
+        return key, options.units.get(role) or options.units.get("angle" if role in _ANGLES else role, unit)
 
     axes: dict[str, Array] = {}
     taken = set()
@@ -137,7 +138,10 @@ def read(file: File, options: ReadOptions) -> Pattern:
             unit, values = heading(role, name)[1], variables[name].real.ravel()
             if role == "frequency" and unit not in HERTZ and (values < 1e6).any():
                 raise InputError(f"{name} has no unit of frequency; give it with --unit frequency=GHz")
-            axes[role] = np.degrees(values) if unit == "rad" else values * HERTZ.get(unit, 1)
+            if role != "frequency" and not unit and looks_like_radians(values):
+                raise InputError(f"{name} has no unit, and its span suggests radians; give --unit {role}=rad or deg")
+            values = values * (HERTZ | DEGREES).get(unit, 1)
+            axes[_AXIS_OF.get(role, role)] = 90 - values if role == "elevation" else values
             taken.add(name)
     if not axes.keys() - {"frequency"}:
         raise InputError(f"no variable holds angles. The variables are {listed}. Name one with --map angle=NAME")
@@ -151,6 +155,8 @@ def read(file: File, options: ReadOptions) -> Pattern:
     if name not in fitting:
         raise InputError(f"{name} doesn't have the shape of the angles and frequencies. The variables are {listed}")
     values, unit = variables[name], heading("level", name)[1]
+    if len(set(shape)) < len(shape):
+        warn(f"{file.name}: {name} has two axes of one length; they were taken in the order θ, φ, frequency")
     if list(values.shape) != shape:
         values = values.transpose(np.argsort(values.shape, kind="stable")[np.argsort(np.argsort(shape, kind="stable"))])
     theta, phi, frequency = np.meshgrid(*rows, indexing="ij", sparse=True)

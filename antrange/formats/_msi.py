@@ -23,6 +23,8 @@ from antrange.pattern._polarisation import component
 _SECTION = re.compile(r"^[ \t]*(HORIZONTAL|VERTICAL)[ \t,;:]+(\d+)[ \t,;]*$", re.IGNORECASE | re.MULTILINE)
 _DEGREES = np.arange(360.0)
 _MOST_LOSS_DB = 99.999
+# Outside this, a frequency with no unit is more likely in gigahertz or hertz than in the format's megahertz.
+_BAND_HZ = (25e6, 1e12)
 
 
 def recognise(file: File) -> bool:
@@ -46,19 +48,27 @@ def _losses(file: File, section: re.Match[str]) -> tuple[Floats, Floats]:
 
 
 def _gain_dbi(keys: dict[str, str]) -> float | None:
-    found = re.search(NUMBER, stated := keys.get("gain", "").lower().replace("−", "-"))
-    value = found and parse(found[0], "," if "," in found[0] else ".")
-    return value[0] + (0 if "dbi" in stated else DIPOLE_DBI) if value else None
+    """In dBd unless it says dBi: after the first number, before it, or on a line for the unit."""
+    name = next((key for key in keys if re.fullmatch("gain(_?db[id])?", key)), "")
+    found = re.search(NUMBER, stated := keys.get(name, "").lower().replace("−", "-"))
+    if not found or not (value := parse(found[0], "," if "," in found[0] else ".")):
+        return None
+    unit = re.search("db[id]", f"{name} {stated} {keys.get('gain_unit', '')} {keys.get('gain_units', '')}".lower())
+    return value[0] + (0 if unit and unit[0] == "dbi" else DIPOLE_DBI)
 
 
-def _frequency_hz(keys: dict[str, str]) -> float | None:
+def _frequency_hz(keys: dict[str, str], file: File) -> float | None:
     """In megahertz unless it says otherwise. A band stands for its middle."""
     stated = keys.get("frequency", "").lower()
     unit = re.search("[kmg]?hz", stated)
     ends = [
         frequency_in(f"{number} {unit[0] if unit else 'mhz'}") for number in re.findall(rf"(?=\d){NUMBER}", stated)[:2]
     ]
-    return float(np.mean(known)) if (known := [end for end in ends if end]) else None
+    middle = float(np.mean(known)) if (known := [end for end in ends if end]) else None
+    if middle and not unit and not _BAND_HZ[0] < middle < _BAND_HZ[1]:
+        warn(f"{file.name}: FREQUENCY {stated[:30]} can hardly be in megahertz, so was left out; give --frequency")
+        return None
+    return middle
 
 
 def _wanted(file: File, options: ReadOptions) -> str:
@@ -95,7 +105,8 @@ def read(file: File, options: ReadOptions) -> Pattern:
     theta, phi = (90.0, angle) if wanted == "horizontal" else (wrap_deg(angle + 90), 0.0)
     fields = {"total": from_db((gain or 0) - loss)}
     level = "relative" if gain is None else "gain"
-    return from_rows(_frequency_hz(keys), theta, phi, fields, level=level, name=keys.get("name", "")[:200], meta=meta)
+    name = keys.get("name", "")[:200]
+    return from_rows(_frequency_hz(keys, file), theta, phi, fields, level=level, name=name, meta=meta)
 
 
 def _levels(pattern: Pattern) -> list[Floats]:
@@ -123,10 +134,11 @@ def write(pattern: Pattern, path: Path) -> None:
         warn(f"the pattern's peak lies off both of MSI's cuts, and {above:.1f} dB above them; MSI looks along x")
     losses = [np.clip(peak - cut, 0, _MOST_LOSS_DB) for cut in cuts]
     widths = [beamwidth(Pattern.from_db(None, _DEGREES, 0, -loss)) or 360 for loss in losses]
+    hz = float(pattern.frequency_hz[0])
     header = {
         "NAME": one_line(pattern.name) or "antenna",
         "MAKE": one_line(str(pattern.meta.get("make", ""))),
-        "FREQUENCY": "" if np.isnan(pattern.frequency_hz[0]) else f"{pattern.frequency_hz[0] / 1e6:.12g}",
+        "FREQUENCY": "" if np.isnan(hz) else f"{hz / 1e6:.12g}" + " MHz" * (not _BAND_HZ[0] < hz < _BAND_HZ[1]),
         "H_WIDTH": f"{widths[0]:.1f}",
         "V_WIDTH": f"{widths[1]:.1f}",
         "FRONT_TO_BACK": f"{losses[0][180] - losses[0][0]:.1f}",

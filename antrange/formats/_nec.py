@@ -17,16 +17,18 @@ from antrange.pattern._pattern import Pattern
 _BANNER = re.compile(r"NUMERICAL ELECTROMAGNETICS CODE|- ?RADIATION PATTERNS ?-")
 _SENSE = re.compile("LINEAR|RIGHT|LEFT")
 _BARE = re.compile(r"\s*(?:[-+.\d]+[ \t]+){7}(?:LINEAR|RIGHT|LEFT)?[ \t]*[\d.]+E[-+]\d")
+_DECK = re.compile(r"\s*(?:CM[^\n]*\n\s*)*+CE\b[^\n]*\n\s*(?:G[WAHF]|S[YPM])[\s,]")
 _MARKS = re.compile(
     r"FREQUENCY *[=:] *(?P<mhz>\d+\.?\d*(?:E[-+]?\d+)?) *MHZ|ANTENNA ENVIRONMENT[ -]*\s+(?P<ground>\w+)"
-    r"|CARD[^\n]{0,16} (?P<card>RP|FR) +(?P<counts>[-\d ]+)|(?P<table>RADIATION PATTERNS ?-)",
+    r"|CARD[^\n]{0,16} (?P<card>RP|FR|EX) +(?P<counts>[-\d ]+)|(?P<table>RADIATION PATTERNS ?-)",
     re.IGNORECASE,
 )
 _ROWS = re.compile(r"(?:\s*+-?\d++\.\d[^\n]*+\n?)++")
 
 
 def recognise(file: File) -> bool:
-    return bool(_BANNER.search(file.head_text) or _BARE.match(file.head_text[:2000]))
+    start = file.head_text[:2000]
+    return bool(_BANNER.search(file.head_text) or _BARE.match(start) or _DECK.match(start))
 
 
 def _rows(text: str, start: int, end: int) -> Floats:
@@ -59,6 +61,8 @@ def read(file: File, options: ReadOptions) -> Pattern:
     if _BARE.match(text[:2000]):
         check_ending(text)
         return _pattern(_rows(text, 0, len(text)), None, False, False)
+    if _DECK.match(text[:2000]) and not _BANNER.search(text):
+        raise InputError("is the input of NEC, not its output; run it first, as with `nec2c -i IN -o OUT`")
     parts: list[Pattern] = []
     frequency, grounded = None, False
     cards: dict[str, list[int]] = {}
@@ -71,14 +75,16 @@ def read(file: File, options: ReadOptions) -> Pattern:
         elif mark["ground"]:
             grounded = mark["ground"].upper() != "FREE"
         elif mark["card"]:
-            cards[mark["card"].upper()] = [max(1, int(count)) for count in re.findall(r"\d{1,9}", mark["counts"])]
+            cards[mark["card"].upper()] = [int(count) for count in re.findall(r"\d{1,9}", mark["counts"])]
         elif units := re.compile(r"DEGREES[^\n]*\n\s*?(?=[ \t]*-?\d)").search(text, position, position + 1500):
             if not (found := _ROWS.match(text, units.end())):
                 continue
+            if cards.get("EX", [])[:1] in ([1], [2], [3]):
+                raise InputError("holds the scattering of a plane wave, not an antenna's pattern")
             rows = _rows(text, found.start(), found.end())
             if len(text) - found.end() < 12:
                 check_ending(text)
-                if len(rows) < np.prod(cards.get("RP", [])[1:3], dtype=float) and not (
+                if len(rows) < np.prod(np.maximum(1.0, cards.get("RP", [])[1:3])) and not (
                     grounded and _whole(rows, cards)
                 ):
                     raise InputError("is cut short inside a table of RADIATION PATTERNS")

@@ -11,13 +11,14 @@ from antrange._core.errors import InputError, unknown, warn
 from antrange._core.units import Array, Floats
 from antrange.formats import _rings
 from antrange.formats._cells import is_number
-from antrange.formats._cuts import from_rows, with_readings
+from antrange.formats._cuts import MOST_DEG, from_rows, looks_like_radians, with_readings
 from antrange.formats._file import File
-from antrange.formats._headings import AXES, MAPPED, component_in, has
+from antrange.formats._headings import AXES, MAPPED, component_in, has, reworded
 from antrange.formats._levels import Series, read_series, stated_level
 from antrange.formats._options import ReadOptions, fixed_angle
+from antrange.formats._sections import section_columns
 from antrange.formats._table import Column, Table, read_table
-from antrange.formats._units import HERTZ, frequency_in, parse_heading
+from antrange.formats._units import DEGREES, HERTZ, frequency_in, parse_heading
 from antrange.pattern._axis import merge
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import COMPONENTS, PAIRS
@@ -31,6 +32,7 @@ _ANGLE_WORDS = {
     "azimuth": "az|azimuth",
 }
 _NO_DIRECTION = r"phase|pha|s\d\d|beamwidth|hpbw|width|tilt|error"
+_NO_ANGLE = "steps|counts|ticks|pulses|[cm]m|inch(?:es)?|distance|height"
 _CORNER = re.compile(r"(theta|phi|el|az)\w*?_(theta|phi|el|az)\w*")
 
 
@@ -74,7 +76,7 @@ def _axes(table: Table) -> dict[str, Column]:
     ):
         axes["frequency"] = found
     free = [column for column in free if column not in axes.values()]
-    angular = [c for c in free if c.unit in ("deg", "rad") and not has(c.key, _NO_DIRECTION)]
+    angular = [c for c in free if c.unit in DEGREES and not has(c.key, _NO_DIRECTION)]
     for role, words in _ANGLE_WORDS.items():
         if role not in axes and (
             found := next((c for c in angular if has(c.key, words) and not _CORNER.fullmatch(c.key)), None)
@@ -94,6 +96,15 @@ def _axes(table: Table) -> dict[str, Column]:
     return axes
 
 
+def _fill_down(axes: dict[str, Column]) -> None:
+    """An axis that is given only where it changes, as merged cells give it, holds for the rows under each value."""
+    given = {column: ~np.isnan(column.cells) for column in axes.values() if not isinstance(column.cells, list)}
+    if any(known.all() for known in given.values()):
+        for column, known in given.items():
+            if known[0] and not (known[1:] & known[:-1]).any() and 2 * known.sum() < len(known):
+                column.cells = np.asarray(column.cells)[known][np.cumsum(known) - 1]
+
+
 def _first_role(table: Table, column: Column, angular: bool) -> str:
     """The role of a first column whose heading doesn't give it one."""
     if corner := _CORNER.fullmatch(column.key):
@@ -106,15 +117,15 @@ def _first_role(table: Table, column: Column, angular: bool) -> str:
 
 
 def _degrees(table: Table, column: Column) -> Floats:
+    if column.unit not in DEGREES and (column.unit or has(column.key, _NO_ANGLE)):
+        fix = f"Name the angle with --map angle=COLUMN, or use --unit {column.role}=deg"
+        raise table.ambiguous(f"column {column.label} is not in a unit of angle", fix)
     angle = column.degrees()
-    distinct = np.unique(angle[np.isfinite(angle)])
-    if not column.unit and len(distinct) > 4 and (np.abs(distinct - np.round(distinct, 1)) > 1e-9).any():
-        spans = np.ptp(distinct) + np.array([[0], [np.median(np.diff(distinct))]])
-        if np.isclose(spans, [np.pi, 2 * np.pi], rtol=0.003).any():
-            fix = f"Say which with --unit {column.role}=rad or --unit {column.role}=deg"
-            raise table.ambiguous(
-                f"column {column.label} gives no unit, and its span suggests radians, not degrees", fix
-            )
+    if not column.unit and looks_like_radians(angle):
+        fix = f"Say which with --unit {column.role}=rad or --unit {column.role}=deg"
+        raise table.ambiguous(f"column {column.label} gives no unit, and its span suggests radians, not degrees", fix)
+    if (far := np.abs(angle) > MOST_DEG).any():
+        raise InputError(f"line {table.lines[np.argmax(far)]}: has an angle beyond ±{MOST_DEG:,} degrees")
     return 90 - angle if column.role == "elevation" else angle
 
 
@@ -312,7 +323,14 @@ def linear_names(fields: dict[str, Array], conical: bool) -> dict[str, Array]:
 def pattern_from(table: Table, file: File) -> Pattern:
     """The pattern, cut or gain table that a table holds."""
     options = table.options
+    for column in table.columns:
+        if (heading := reworded(column.heading)) != column.heading:
+            column.key, column.unit = parse_heading(heading)
     axes = _axes(table)
+    _fill_down(axes)
+    sections = section_columns(table, axes)
+    table = replace(table, columns=[*table.columns, *sections])
+    axes |= {column.role: column for column in sections}
     label, marked = _labels(table, axes)
     series = _across(table, axes, read_series(table, None if label else options.column))
     kept = np.tile(np.ones(len(table.lines), bool) if marked is None else marked, len(series))

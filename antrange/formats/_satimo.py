@@ -19,6 +19,8 @@ from antrange.pattern._pattern import Level, Pattern
 
 _TRX = re.compile(r"\s*TRXV\d")
 _SATENV = re.compile(r"\s*[123][ \t]*\n\s*+(?:[^\n]{1,80}\n\s*+){0,4}[^\n=]{1,80}=[-+\d.Ee]+\t[-+\d]")
+# A row for each sample, under headings such as "Theta", "Gain . dB" and "E(Phi). Real part".
+_LISTED = re.compile(r"\s*[123][ \t]*\n\s*+(?:Frequency|Phi|Theta|Azimuth|Elevation)\t[^\n=]*\. ?[A-Za-z][^\n=]*\n")
 _REFERENCE = re.compile(r"\s*(Reference for Data|#ANTENNA_REF_FILE)", re.IGNORECASE)
 # Elevation, on an arch, is measured from the pole.
 _AXES = {"frequency": "frequency", "theta": "theta", "elevation": "theta", "phi": "phi", "azimuth": "phi"}
@@ -26,7 +28,7 @@ _TABLE_COLUMNS = {"frequency": "freq", "s11_db": "s11|return", "gain": "gain", "
 
 
 def recognise(file: File) -> bool:
-    return any(kind.match(file.head_text[:1000]) for kind in (_TRX, _SATENV, _REFERENCE))
+    return any(kind.match(file.head_text[:1000]) for kind in (_TRX, _SATENV, _LISTED, _REFERENCE))
 
 
 def _fields(layers: dict[str, Array]) -> tuple[dict[str, Array], bool]:
@@ -47,9 +49,8 @@ def _fields(layers: dict[str, Array]) -> tuple[dict[str, Array], bool]:
         raise InputError(
             f"holds {', '.join(repr(name[:40]) for name in list(layers)[:8])}, and no field of a known polarisation"
         )
-    return {{"v": "theta", "h": "phi"}.get(name, name): values for name, values in fields.items()}, bool(
-        fields.keys() & {"h", "v"}
-    )
+    named = {{"v": "theta", "h": "phi"}.get(name, name): values for name, values in fields.items()}
+    return named, bool(fields.keys() & {"h", "v"})
 
 
 def _pattern(
@@ -163,6 +164,16 @@ def _satenv(file: File, options: ReadOptions) -> Pattern:
     return joined(parts, file, options)
 
 
+def _listed(file: File) -> Pattern:
+    lines = Lines(file.text)
+    count = int(lines.next(""))
+    names = [name.strip() for name in lines.next("its headings").split("\t") if name.strip()]
+    columns = list(zip(names, lines.rest(len(names)).T, strict=True))
+    if len(columns[0][1]) < np.prod([len(np.unique(values)) for _, values in columns[:count]], dtype=float):
+        raise InputError("is cut short: it lacks a row for some of its angles and frequencies")
+    return _pattern(dict(columns[:count]), dict(columns[count:]), file)
+
+
 def _reference(file: File, options: ReadOptions) -> Pattern:
     """The order of the columns differs between files, and only the header's last words tell it."""
     table = read_table(file, options)
@@ -180,6 +191,7 @@ def _reference(file: File, options: ReadOptions) -> Pattern:
 
 
 def read(file: File, options: ReadOptions) -> Pattern:
-    if _REFERENCE.match(file.head_text[:1000]):
+    if _REFERENCE.match(start := file.head_text[:1000]):
         return _reference(file, options)
-    return if_plausible(_trx(file) if _TRX.match(file.head_text[:1000]) else _satenv(file, options), file, options)
+    pattern = _trx(file) if _TRX.match(start) else _listed(file) if _LISTED.match(start) else _satenv(file, options)
+    return if_plausible(pattern, file, options)

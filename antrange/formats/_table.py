@@ -14,12 +14,14 @@ from antrange._core.units import Floats, Ints
 from antrange.formats import _workbook
 from antrange.formats._cells import OTHER_MARK, is_missing, is_number, parse
 from antrange.formats._file import HEAD_BYTES, File
-from antrange.formats._layout import Layout, find_layout, is_aside, is_row, split, uncommented, unwrapped
+from antrange.formats._layout import Layout, find_layout, is_aside, is_row, settings_in, split, uncommented, unwrapped
 from antrange.formats._options import ReadOptions
 from antrange.formats._text import check_ending, plain_rows
-from antrange.formats._units import HERTZ, parse_heading, unit_named
+from antrange.formats._units import DECIBELS, DEGREES, HERTZ, parse_heading, unit_named
 
 _PIECE = 2**21
+# A first cell that was meant as a number, and is no footer's label.
+_MISTYPED = re.compile(r"[-+]?[\d.,]{1,12}[^\s\d]{1,2}[\d.,]{0,12}|#[A-Z/0]{3,5}[!?]")
 
 
 @dataclass(eq=False)
@@ -61,7 +63,7 @@ class Column:
 
     def degrees(self) -> Floats:
         """The values as angles."""
-        return np.degrees(np.clip(self.numbers(), -1e300, 1e300)) if self.unit == "rad" else self.numbers()
+        return np.clip(self.numbers(), -1e300, 1e300) * DEGREES.get(self.unit, 1)
 
     def hertz(self) -> Floats:
         """The values as frequencies. With no unit they must be too large to be anything but hertz."""
@@ -80,6 +82,8 @@ class Table:
     remarks: list[str]
     meta: dict[str, str]
     options: ReadOptions
+    # Lines such as "Phi = 90", above or among the rows: each one's number, key and value.
+    settings: Sequence[tuple[int, str, str]] = ()
 
     def ambiguous(self, problem: str, fix: str) -> InputError:
         """The error that lists the columns and the option that settles the matter."""
@@ -140,8 +144,9 @@ def _converted(cells: Sequence[str], decimal: str, lines: Ints) -> tuple[Floats,
             )
         if found := parse(cell, mark):
             values[at] = found[0]
-            units |= {found[1]} - {""}
-            if len(units) > 1:
+            units |= {found[1]} if found[0] or found[1] else set()
+            # People mark a few of their degrees or decibels, but a bare 2.4 beside 900 MHz has no known size.
+            if len(units - {""}) > 1 or (len(units) > 1 and not units & {"deg", *DECIBELS}):
                 return values, f"{where} is in another unit than the rows above", ""
         elif not is_missing(cell):
             hint = f" with the decimal mark {mark!r} of the other rows" if is_number(cell) else ""
@@ -149,7 +154,7 @@ def _converted(cells: Sequence[str], decimal: str, lines: Ints) -> tuple[Floats,
     return values, "", "".join(units)
 
 
-def pieces(text: str, start: int = 0) -> Iterator[str]:
+def _pieces(text: str, start: int = 0) -> Iterator[str]:
     """Runs of whole lines, each without its last newline."""
     while start < len(text):
         end = text.find("\n", start + _PIECE)
@@ -169,6 +174,7 @@ class _Body:
         self.faults, self.units = [""] * len(decimals), [""] * len(decimals)
         self.lines: list[Ints] = []
         self.footer: list[tuple[int, str]] = []
+        self.settings: list[tuple[int, str, str]] = []
 
     def add(self, piece: str, first: int) -> None:
         if (block := self._block(piece)) is not None:
@@ -214,6 +220,10 @@ class _Body:
             raise InputError(f"line {number}: {line.strip()[:60]!r} is not a row of numbers, but rows follow it")
 
     def _is_data(self, number: int, line: str, row: list[str]) -> bool:
+        # In a table whose first column is text, such a line is a row.
+        if (self.decimals[0] or is_aside(line)) and (setting := settings_in(number, line)):
+            self.settings += setting
+            return False
         if is_aside(line) or line.strip() in self.heading_lines:
             return False
         width = len(self.decimals)
@@ -223,6 +233,9 @@ class _Body:
         if not is_row(row, self.numeric) or (prose and len(row) != width):
             if len(row) >= width and not self.decimals[0] and all(is_missing(row[at]) for at in self.numeric):
                 return False  # a row that is labelled but has no values
+            held = [row[at].strip() for at in self.numeric] if len(row) == width else []
+            if len(held) > 1 and _MISTYPED.fullmatch(held[0]) and all(map(is_number, held[1:])):
+                raise InputError(f"line {number}: {held[0]!r} is not a number")
             self.footer.append((number, line))
             return False
         if len(row) < width or any(cell.strip() for cell in row[width:]):
@@ -267,7 +280,7 @@ def parse_table(text: str, options: ReadOptions, above: Sequence[str] = ()) -> T
     decimals = [mark and (options.decimal or mark) for mark in layout.decimals]
     body = _Body(layout, decimals, {line.strip() for line in title if any(layout.headings)}, len(text))
     first = layout.start + 1
-    for piece in pieces(text, sum(map(len, title)) + len(title)):
+    for piece in _pieces(text, sum(map(len, title)) + len(title)):
         body.add(piece, first)
         first += piece.count("\n") + 1
     if not body.lines:
@@ -288,7 +301,9 @@ def parse_table(text: str, options: ReadOptions, above: Sequence[str] = ()) -> T
             columns[-2].unit = columns[-2].unit or unit_named(cells[0])
     columns = _transposed(columns)
     remarks = [*above, *title, *(line for _, line in body.footer[:1000])]
-    return Table(columns, columns[0].lines, remarks, _statements(remarks, layout.separator), options)
+    remarks += [f"{key}: {value}" for number, key, value in body.settings[:1000] if number > lines[-1]]
+    settings = [found for number, line in enumerate(title, 1) for found in settings_in(number, line)] + body.settings
+    return Table(columns, columns[0].lines, remarks, _statements(remarks, layout.separator), options, settings)
 
 
 def peek(file: File, options: ReadOptions) -> Table | None:

@@ -18,7 +18,9 @@ from antrange.pattern._pattern import Pattern
 
 MAX_PORTS = 256
 _OPTION = re.compile(
-    r"^[ \t]*#((?:[ \t]*(?:[kmgt]?hz|[syzgh]|ri|ma|db|r[ \t]+[\d.,e+]++)\b)*+)[ \t]*(?:!.*)?$", re.I | re.M
+    r"^[ \t]*#((?:[ \t]*(?:[kmgt]?hz|[syzgh]|ri|ma|db)\b|[ \t]*r(?P<ohms>(?:[ \t]*+\(?\d[\d.,ej+-]*+\)?)++)"
+    r"(?:[ \t]*ohms?)?)*+)[ \t]*(?:!.*)?$",
+    re.I | re.M,
 )
 _KEYWORD = re.compile(r"^[ \t]*\[([^\]\n]{1,60})\]", re.MULTILINE)
 
@@ -73,6 +75,26 @@ def _ports(file: File, body: str, declared: str | None) -> int:
     return int(ports)
 
 
+def _whole_points(body: str, first_line: int, values: Floats, width: int, *, noisy: bool) -> int:
+    """How many of the values are network data. Each point must start a line, or all after it would be shifted."""
+    lines = body.split("\n")
+    counts = np.array([len(line.split()) for line in lines])
+    if counts.sum() != len(values):
+        counts = np.array([len(numbers_in(line) or []) for line in lines])
+    ends = np.cumsum(counts)
+    starts, total = ends - counts, len(values)
+    # A two-port's noise figures follow, five to a line, from where the frequency falls.
+    if noisy and len(falls := np.flatnonzero(np.diff(values[::width]) <= 0)):
+        noise = (falls[0] + 1) * width
+        total = noise if noise in starts and set(counts[starts >= noise]) <= {0, 5} else total
+    if (astride := (counts > 0) & (starts < total) & (starts // width != (ends - 1) // width)).any():
+        raise InputError(
+            f"line {first_line + np.argmax(astride)}: a frequency's {width} numbers end in the middle of it, "
+            "so a value or a line above is missing or extra"
+        )
+    return int(total)
+
+
 def _matrices(values: Array, ports: int, sections: dict[str, str]) -> Complexes:
     layout = sections.get("matrix format", "full").strip().lower()
     if layout in ("lower", "upper"):
@@ -109,16 +131,14 @@ def read_sweep(file: File) -> Sweep:
     if "mixed-mode order" in sections:
         raise InputError("holds mixed-mode parameters; save it single-ended")
     body = sections.get("network data", "") if sections else text
-    values = _numbers(body, text.count("\n", 0, max(0, text.find(body[:2000]))) + 1)
+    first_line = text.count("\n", 0, max(0, text.find(body[:2000]))) + 1
+    values = _numbers(body, first_line)
     if not len(values):
         raise InputError("is cut short: it holds no data")
     ports = _ports(file, body, sections.get("number of ports"))
     half = sections.get("matrix format", "").strip().lower() in ("lower", "upper")
     width = 1 + (ports * (ports + 1) if half else 2 * ports**2)
-    falls = np.flatnonzero(np.diff(values[::width]) <= 0)
-    # A two-port's noise figures follow, five to a line, from where the frequency falls.
-    if ports == 2 and not sections and len(falls) and len(numbers_in(body.rstrip().rpartition("\n")[2]) or []) == 5:
-        values = values[: (falls[0] + 1) * width]
+    values = values[: _whole_points(body, first_line, values, width, noisy=ports == 2 and not sections)]
     declared = numbers_in(sections.get("number of frequencies", "")) or [len(values) // width]
     if len(values) != declared[0] * width:
         raise InputError(
@@ -131,7 +151,7 @@ def read_sweep(file: File) -> Sweep:
         if "ri" in words
         else (from_db(first) if "db" in words else first) * np.exp(1j * np.radians(second))
     )
-    stated = sections.get("reference") or (words[words.index("r") + 1].replace(",", ".") if "r" in words else "50")
+    stated = sections.get("reference") or re.sub(r"[()]|[-+]0\.?0*j", "", option["ohms"] or "50").replace(",", ".")
     ohms = np.array(numbers_in(stated) or [0.0])
     if len(ohms) not in (1, ports) or not ((ohms > 0) & (ohms < 1e12)).all():
         raise InputError(f"its reference impedance should be above zero for each port, not {stated.strip()[:40]!r}")
@@ -145,10 +165,14 @@ def read_sweep(file: File) -> Sweep:
 
 def _port_impedances(text: str, shape: tuple[int, ...], usual: Floats) -> Array:
     """HFSS gives the impedances of data that it has not renormalised in comments."""
-    stated = numbers_in(" ".join(re.findall(r"! ?Port Impedance(.*)", text))) or []
-    if len(stated) != 2 * np.prod(shape) or not np.isfinite(stated).all():
-        return usual
-    return np.array(stated).view(complex).reshape(shape)
+    found = re.findall(r"! ?Port Impedance(.*(?:\n![ \t]*+[-+.\d][-+.\deE \t]*$)*+)", text, re.MULTILINE)
+    stated = np.array(numbers_in(" ".join(found).replace("!", " ")) or [])
+    frequencies, ports = shape
+    if np.isfinite(stated).all() and len(stated) == 2 * frequencies * ports:
+        return stated.view(complex).reshape(shape)
+    if np.isfinite(stated).all() and len(stated) == 2 * frequencies * ports**2:  # terminals have a whole matrix
+        return np.diagonal(stated.view(complex).reshape(-1, ports, ports), axis1=1, axis2=2)
+    return usual
 
 
 def network(frequency_hz: Floats, s: Array, ohms: Any, file: File, comments: str = "") -> Any:

@@ -1,5 +1,6 @@
 """Units and headings as people write them."""
 
+import math
 import re
 import unicodedata
 
@@ -9,22 +10,24 @@ HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 # A half-wave dipole's gain, as antenna data sheets round it.
 DIPOLE_DBI = 2.15
 ABSOLUTE_DB = ("dbi", "dbic", "dbd")
-DECIBELS = ("db", *ABSOLUTE_DB, "dbm", "dbw", "dbv", "dbuv", "dbc", "dbfs", "dbhz")
+DEGREES = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi, "arcmin": 1 / 60, "arcsec": 1 / 3600}
 
-POWERS = ("power", "w", "mw", "uw", "nw")
-FIELDS = ("field", "v", "mv", "uv")
-UNITS = ("deg", "rad", *HERTZ, *DECIBELS, "linear", *POWERS, *FIELDS, "%", "s")
+# Each unit's 1, or its 0 dB, in decibels above a watt, a volt or an ampere.
+POWERS = {"power": 0, "w": 0, "mw": -30, "uw": -60, "nw": -90, "pw": -120}
+FIELDS = {"field": 0, "v": 0, "mv": -60, "uv": -120, "nv": -180, "ma": -60, "ua": -120}
+DECIBELS = {**dict.fromkeys(("db", *ABSOLUTE_DB, "dbw", "dbv", "dbc", "dbfs", "dbhz"), 0), "dbm": -30, "dbuv": -120}
+UNITS = (*DEGREES, *HERTZ, *DECIBELS, "linear", *POWERS, *FIELDS, "%", "s")
 
 _SPELLINGS = {
-    **dict.fromkeys(("°", "degs", "degree", "degrees", "grad", "grados", "degres", "gradi"), "deg"),
+    **dict.fromkeys(("°", "degs", "degree", "degrees", "grad", "grados", "degres", "gradi", "град", "度"), "deg"),
     **dict.fromkeys(("rads", "radian", "radians"), "rad"),
-    **dict.fromkeys(("lin", "ratio", "abs", "mag"), "linear"),
-    **dict.fromkeys(("dbr", "dbrel", "reldb", "decibel", "decibels"), "db"),
+    **dict.fromkeys(("lin", "ratio", "abs", "mag", "numeric", "numerical"), "linear"),
+    **dict.fromkeys(("dbr", "dbrel", "reldb", "decibel", "decibels", "дб"), "db"),
     **{"dbil": "dbi", "dbuv/m": "dbuv", "dbv/m": "dbv", "v/m": "v", "mv/m": "mv", "uv/m": "uv", "volts": "v"},
-    **{"db/hz": "dbhz", "watts": "w", "sec": "s"},
+    **{"db/hz": "dbhz", "watts": "w", "sec": "s", "дби": "dbi", "volt": "v", "w/m2": "w", "mw/cm2": "mw"},
 }
 # Outside brackets, these are more often part of a name: "Gain V", "RX power".
-_ONLY_IN_BRACKETS = ("v", "w", "s", "power", "field", "ratio", "abs", "mag")
+_ONLY_IN_BRACKETS = ("v", "w", "s", "power", "field", "ratio", "abs", "mag", "ma", "pw", "nv")
 _LETTERS = str.maketrans({"θ": " theta ", "φ": " phi ", "μ": "u", "°": " deg "})
 
 NUMBER = r"[-+]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][-+]?\d{1,3})?"
@@ -56,8 +59,8 @@ def parse_heading(heading: str) -> tuple[str, str]:
         found = "" if words[at] in _ONLY_IN_BRACKETS else unit_named(words[at])
         # In "Gain 2.4 GHz" and "Phi 90 deg" the unit belongs to the number.
         if found and not unit and not (at and words[at - 1].isdigit() and found in ("deg", *HERTZ)):
-            unit = found
             del words[at - (at > 1 and words[at - 1] in ("in", "en")) : at + 1]
+            return "_".join(words), found
     return "_".join(words), unit
 
 

@@ -61,6 +61,13 @@ def seeds(folder):
         "long.csv": b"Freq (GHz),Az,El,Pol,Level,Phase\n"
         + b"".join(b"1,%d,%d,%c,-3,9\n" % (a, e, p) for a in range(4) for e in range(3) for p in b"HV"),
         "wide.txt": b"Frequencies in MHz\nAngle\t900\t1800\n" + b"".join(b"%d\t-1.5\t-2.5\n" % a for a in range(9)),
+        "listed.txt": samples.satenv_listed().encode(),
+        "sections.csv": b"Gain in dBi\n"
+        + b"".join(
+            b"Freq: %d GHz\nPhi = %d\nTheta,dB(GainRHCP) [],Phase\n0,1,2\n5,-3,4\n9,-5,6\n" % (f, p)
+            for f in (1, 2)
+            for p in (0, 90)
+        ),
         "a.ts": b"[Version] 2.0\n# GHz Z RI R 50\n[Number of Ports] 2\n[Reference] 50 75\n"
         b"[Network Data]\n1 1 0 2 0 3 0 4 0\n[End]\n",
         "a.ref": b"Reference for Data x\nfrequency [MHz]\nS11\ngain\nefficiency\n1 -9 2 -1\n2 -9 2 -1\n3 -9 2 -1\n",

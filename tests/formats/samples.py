@@ -135,6 +135,17 @@ def satenv():
     return "\n".join(lines) + "\n"
 
 
+def satenv_listed():
+    names = [f"E({name}). {part} part" for name in ("Phi", "Theta") for part in ("Real", "Imaginary")]
+    lines = ["3", "\t".join(["Frequency", "Phi", "Theta", *names, "Gain . dB"])]
+    for phi in range(0, 180, 30):
+        for theta in range(-180, 181, 15):
+            a, b = crossed_dipoles(abs(theta), phi + 180 * (theta < 0))
+            values = [2.45e9, *np.radians([phi, theta]), b.real, b.imag, a.real, a.imag, db(np.linalg.norm([a, b]))]
+            lines.append("\t".join(f"{value:.10f}" for value in values))
+    return "\n".join(lines) + "\n"
+
+
 def msi(gain="GAIN 13.6", frequency="FREQUENCY 851"):
     horizontal = "".join(f"{a} {min(30, 12 * ((a + 180) % 360 - 180) ** 2 / 65**2):.2f}\n" for a in range(360))
     vertical = "".join(f"{a} {min(30, 12 * ((a + 176) % 360 - 180) ** 2 / 12**2):.2f}\n" for a in range(360))

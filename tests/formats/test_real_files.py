@@ -140,14 +140,15 @@ def test_satimo_probe_data_and_reference_table(real):
 
 
 @pytest.mark.parametrize(
-    ("column", "peak", "turntable", "positioner"), [("PH", -47.52, 291.0, 90), ("PV", -59.26, 183.3, 170)]
+    ("column", "readings", "turntable", "positioner"),
+    [("PH", [-47.56, -47.55, -47.55, -47.52], 291.0, 90), ("PV", [-59.33, -59.26, -59.31, -59.28], 183.3, 169.9)],
 )
-def test_a_running_turntable(real, column, peak, turntable, positioner):
-    # The expected peak is one reading of several at its angle, and the pattern holds their mean.
+def test_a_running_turntable(real, column, readings, turntable, positioner):
+    # The file's highest reading is one of four at its angle, and the pattern holds their mean.
     pattern = real("chamber-text/Messdaten.csv", column=column)
     assert (pattern.shape[2], pattern.frequency_hz[0]) == (18, 2.45e9)
-    assert np.nanmax(pattern.gain_db) == approx(peak, abs=0.1)
-    assert pattern.resampled(turntable, positioner).gain_db.item() == approx(peak, abs=0.1)
+    assert pattern.resampled(turntable, positioner).gain_db.item() == approx(np.mean(readings), abs=0.001)
+    assert np.mean(readings) <= np.nanmax(pattern.gain_db) <= max(readings) + 1e-9
 
 
 def test_antex(real, shared):

@@ -51,6 +51,9 @@ SAME = {
     "en dash": rows(";").replace("-", "–"),
     "units in cells": rows(form="{:g}°{}{:g} dB"),
     "exponents": rows(form="{:+.4E}{}{:+.4E}"),
+    "currents": "angle,I (µA)\n" + "".join(f"{a},{10 ** (b / 20)}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
+    "minutes of arc": "angle (arcmin),level\n"
+    + "".join(f"{60 * a},{b}\n" for a, b in zip(ANGLES, LEVELS, strict=True)),
     "old mac": rows(end="\r"),
     "reversed": "\n".join(reversed(rows().split())),
     "level first": "level_db,theta_deg\n" + rows(form="{2:g}{1}{0:g}"),
@@ -98,6 +101,9 @@ def test_a_stated_encoding_and_gzip(read):
         ("angle,Directivity (dBi)", "directivity", 0),
         ("angle,Power (dBm)", "relative", 0),
         ("# level: realised gain\ntheta_deg,gain_db", "realised-gain", 0),
+        ("angle,Measured gain in dBi", "gain", 0),
+        ("All levels in dBi\nangle,gain", "gain", 0),
+        ("Reference horn gain 10 dBi\nangle,gain", "relative", 0),
         ("Units: dBi\nangle,gain", "gain", 0),
         ('"Theta [deg]","dB(RealizedGainTotal) []"', "realised-gain", 0),
     ],
@@ -114,6 +120,7 @@ def test_what_the_level_is(read, head, level, added):
         ("Angle,2.4 GHz,2500MHz", {}),
         ("Angle,Gain 2400 MHz (dB),Gain 2500 MHz (dB)", {}),
         ("Angle,2.4e9,2.5e9", {}),
+        ("Site,Roof,East\nAngle,2.4e9,2.5e9", {}),
         ("Frequencies in MHz\nAngle,2400,2500", {}),
         ("Angle,2.4,2.5\ndeg,GHz,GHz", {}),
         ("Angle,2400,2500", {"units": {"frequency": "MHz"}}),
@@ -132,6 +139,54 @@ def test_a_column_for_each_plane(read, head):
     assert_allclose(pattern.gain_db[0], [[-1, -2], [-3, -4], [-5, -6]])
 
 
+def test_the_angle_may_follow_the_frequencies(read):
+    pattern = read("2.5 GHz,2.4 GHz,Angle\n-2,-1,0\n-4,-3,10\n-6,-5,20\n")
+    assert_allclose(pattern.gain_db[..., 0], [[-1, -3, -5], [-2, -4, -6]])
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "Frequency: {f} GHz\nPhi = {p} deg\nTheta,Gain\n{rows}\n",
+        "# Freq (MHz) = {f}000\n# phi {p}\n{rows}",
+        "Frequency,{f}e9\nCut: Phi={p}°,\nTheta,Gain\n{rows},\n",
+    ],
+)
+def test_a_section_for_each_frequency_and_plane(read, section):
+    text = "".join(
+        section.format(f=f, p=p, rows="".join(f"{t},{-f - p - t}\n" for t in (0, 5, 10, 15)))
+        for f in (1, 2)
+        for p in (0, 90)
+    )
+    pattern = read(text)
+    assert (list(pattern.frequency_hz), list(pattern.phi_deg)) == ([1e9, 2e9], [0, 90])
+    assert_allclose(pattern.gain_db, -np.add.outer(np.add.outer([1, 2], [0, 5, 10, 15]), [0, 90]))
+
+
+def test_a_plane_above_and_a_frequency_below(read):
+    cut = read(f"Phi: 90\nTheta,Gain\n{rows()}Frequency: 915 MHz\n")
+    assert (list(cut.phi_deg), list(cut.frequency_hz), cut.meta) == ([90], [915e6], {})
+
+
+def test_merged_cells_and_figures_beside_the_table():
+    data = [[None if a else f, a, -f - a] for f in (1, 2) for a in range(0, 50, 5)]
+    pattern = formats.read(
+        workbook(Cut=[["Freq (GHz)", "Angle", "Gain", "Peak", -1], [*data[0], "Width", 3], *data[1:]])
+    )
+    assert_allclose(pattern.gain_db[..., 0], -np.add.outer([1, 2], range(0, 50, 5)))
+
+
+def test_doubtful_levels_give_a_warning(read):
+    with pytest.warns(AntrangeWarning, match="never negative; it was read as dB"):
+        read("".join(f"{a},{10 ** (1 - a / 20)}\n" for a in range(0, 50, 5)))
+    with pytest.warns(AntrangeWarning, match="'Gain' has no values, so 2 'Raw' was read"):
+        formats.read(workbook(Cut=[["Angle", "Raw", "Gain"], [0, -30, "=B2+40"], [5, -31, "=B3+40"]]))
+
+
+def test_an_instruments_not_a_number_is_unmeasured(read):
+    assert_allclose(read("0,-1\n5,9.91E+37\n10,-3\n").gain_db.ravel(), [-1, np.nan, -3])
+
+
 def test_a_row_for_each_frequency(read):
     pattern = read("Frequency (GHz),-10,0,10\n1,-1,-2,-3\n2,-4,-5,-6\n")
     assert (list(pattern.frequency_hz), list(pattern.theta_deg)) == ([1e9, 2e9], [-10, 0, 10])
@@ -142,6 +197,8 @@ def test_a_row_for_each_frequency(read):
     ("text", "first", "second"),
     [
         ("theta_deg,rhcp_dbi,lhcp_dbi\n0,3,-7\n10,2,-8\n", "rhcp", "lhcp"),
+        ("Angle,Co (dBm),Cross (dBW)\n0,3,-37\n10,2,-38\n", "co", "cross"),
+        ("Angle,Co (dB),Phase,Cross (dB),Phase\n0,3,10,-7,20\n10,2,30,-8,40\n", "co", "cross"),
         ("Angle,Co-pol (dB),X-pol (dB)\n0,3,-7\n10,2,-8\n", "co", "cross"),
         ("Theta (deg),Theta (dB),Phi (dB)\n0,3,-7\n10,2,-8\n", "theta", "phi"),
         ("Azimuth,V pol,H pol\n0,3,-7\n10,2,-8\n", "theta", "phi"),
@@ -193,6 +250,7 @@ def test_gain_and_axial_ratio_give_both_hands(read):
         "f;G\n2400 MHz;10\n2,5 GHz;11\n",
         "Frequenz [MHz];Gewinn\n2.400;10,000\n2.500;11,000\n",
         "Operating frequency (GHz),Gain (dBi),Beamwidth (deg)\n2.4,10,31\n2.5,11,30\n",
+        "Freq (GHz),Gain (numeric),Gain (dBd),Gain (dBi)\n2.4,10,7.85,10\n2.5,12.6,8.85,11\n",
         "2.4e9 10\n2.5e9 11\n",
     ],
 )
@@ -277,6 +335,9 @@ TWO_PLANES = "angle,plane,level\n" + "".join(f"{a},{p},{-a - (p == 'H')}\n" for 
         ("freq,gain\n2400,3\n2500,4\n", "--unit frequency=MHz", {"units": {"frequency": "MHz"}}, 3),
         ("angle,value (linear)\n0,10\n5,1\n", "--unit level=power", {"units": {"level": "field"}}, 20),
         ("0,0.1\n5,1\n9,0.3\n", "may not be in dB", {"units": {"level": "power"}}, -10),
+        ("angle,|S21|\n0,0.01\n5,0.03\n", "may not be in dB", {"units": {"level": "field"}}, -40),
+        ("angle,voltage\n0,10\n5,35\n", "may not be in dB", {"units": {"level": "mV"}}, 20),
+        ("Position (steps),dB\n0,-1\n5,-2\n", "not in a unit of angle", {"units": {"angle": "deg"}}, -1),
         ("0\t2,450\n5\t1,250\n", "line 1.*--decimal", {"decimal": ","}, 2.45),
         ("".join(f"{a:.4f},-2\n" for a in np.linspace(0, 2 * np.pi, 9)), "angle=rad", {"units": {"angle": "rad"}}, -2),
         (TWO_PLANES, "E, H in column 2 'plane'.*--column VALUE", {"column": "H"}, -1),
@@ -300,6 +361,14 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(read, text
         ("angle,level\n0,-1\n5,1e9\n", "too large"),
         ("angle\tlevel\n0\tabout 3\n5\t2\n10\t1\n", "line 2.*'about 3'"),
         ("angle,level\nabout 0,3\n5,2\n10,1\n", "line 2.*'about 0'"),
+        ("angle,level\nabc,3\n5,2\n10,1\n", "line 2.*'abc'"),
+        ("O,3\n5,2\n10,1\n", "line 1.*'O'"),
+        ("0;3\n5,2\n10,1\n15,0\n", "line 1.*not separated"),
+        ("angle,1 GHz,2 GHz\n#DIV/0!,1,2\n5,2,3\n10,1,2\n15,0,1\n", "line 2"),
+        ("angle,level\n0,3\n5,2\n1O,1\n", "line 4.*'1O'"),
+        ("Freq (GHz),Gain\n2.4,3\n900 MHz,2\n2.5,2\n", "line 3.*another unit"),
+        ("angle,level\n0,3\ninf,2\n10,1\n", "line 3.*beyond"),
+        ("angle,level\n0,3\n5,2\nPhi = 90\n0,1\n5,0\nPhi = 45\n0,1\n5,0\n", "line 4.*those above it have none"),
         ("angle,level\n0,3\n#REF!,2\n10,1\n15,0\n", "line 3"),
         ("angle,level\n0,\n5,\n", "levels"),
         ("theta_deg,gain_db\n", "no table"),

@@ -194,6 +194,18 @@ def test_the_csv_has_the_promised_columns():
     assert_allclose(formats.to_frame(sphere()), table, atol=1e-7)
 
 
+@pytest.mark.parametrize("options", [{}, {"column": "2"}])
+def test_our_own_csv_cut_between_rows_is_refused(read, options):
+    band = [1e9, 2e9, 3e9]
+    cut = Pattern.from_db(None, [0, 5, 10], 0, [-1, -2, -3])
+    scan = Scan([1e9], {"S21": [[1], [2], [3]]}, 0, 0, [0, 45, 90], 0, False)
+    network = skrf.Network(frequency=skrf.Frequency.from_f(band, unit="Hz"), s=[0.1, 0.2, 0.3])
+    for data in (cut, Pattern.from_db(band, 0, 0, [1, 2, 3]), scan, network):
+        formats.write(data, "out.csv")
+        with pytest.raises(InputError, match="cut short: it has 2 of its 3 rows"):
+            read("".join(Path("out.csv").read_text().splitlines(keepends=True)[:-1]), **options)
+
+
 def test_an_edited_export():
     formats.write(sphere(), "out.csv")
     lines = Path("out.csv").read_text().splitlines(keepends=True)
@@ -204,9 +216,9 @@ def test_an_edited_export():
         return formats.read("edited.csv")
 
     with pytest.warns(AntrangeWarning, match="48 of its 312 rows"):
-        assert edited(lines[: head + 48]).shape == (1, 2, 24)
-    with pytest.raises(InputError, match="cut short"):
-        edited(lines[: head + 50])
+        assert edited(lines[:head] + lines[-48:]).shape == (1, 2, 24)
+    with pytest.raises(InputError, match="gain_db disagrees"):
+        edited([*lines[:head], *(line.rpartition(",")[0] + ",\n" for line in lines[head:])])
     with pytest.raises(InputError, match=f"line {head + 1}: gain_db disagrees"):
         edited([*lines[:head], lines[head].replace(",1.76", ",5.76"), *lines[head + 1 :]])
     fewer = edited(line if line.startswith("#") else ",".join(line.split(",")[:4]) + "\n" for line in lines)
