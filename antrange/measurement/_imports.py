@@ -72,11 +72,12 @@ def file_draft(paths: Sequence[PathLike], options: ReadOptions | None) -> Draft:
 
 def _prepared(paths: Sequence[PathLike], options: ReadOptions) -> Draft | PathLike:
     """A draft, or the path of a portable file."""
-    from antrange.db._portable import is_portable
+    from antrange.db._portable import check_portable, is_portable
 
     if any(os.path.isfile(path) and is_portable(File(path).head) for path in paths):  # noqa: PTH113
         if len(paths) > 1:
             raise UnrelatedFiles("a portable file holds runs of its own")
+        check_portable(paths[0])
         return paths[0]
     draft = file_draft(paths, options)
     if type(draft.items["data"]).__name__ != "DataFrame":
@@ -92,8 +93,6 @@ def _stored(draft: Draft | PathLike, store: "Store", antenna: str, tags: tuple[s
     from antrange.db._portable import read_portable
 
     if not isinstance(draft, Draft):
-        if antenna:
-            raise InputError(f"{draft}: the runs in a portable file keep their own antenna's name")
         return store.tag(read_portable(draft, store).id, tags)
     if earlier := store._find("import", draft.key or ""):
         names = draft.settings["files"]
@@ -126,5 +125,7 @@ def import_files(
             raise
         drafts = [_prepared([path], settled) for path in listed]
         warn("the files are not parts of one recording, so each is a run of its own")
+    if antenna and (portable := [draft for draft in drafts if not isinstance(draft, Draft)]):
+        raise InputError(f"{portable[0]}: the runs in a portable file keep their own antenna's name")
     labels = (tags,) if isinstance(tags, str) else tuple(tags)
     return [_stored(draft, store, antenna, labels) for draft in drafts]

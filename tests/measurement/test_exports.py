@@ -75,9 +75,37 @@ def test_a_file_can_be_made_portable_without_a_database(cli):
     first, second = (cli("import", "cut.antrange", "--json") for _ in range(2))
     assert first.json["run"] == second.json["run"] == 1
     assert "already stored" in second.err
-    Path("short.antrange").write_bytes(Path("cut.antrange").read_bytes()[:40_000])
-    outcome = cli("import", "short.antrange")
-    assert (outcome.code, "short.antrange" in outcome.err) == (2, True)
+
+
+def test_a_damaged_portable_file_is_refused_and_nothing_is_stored(cli):
+    Path("cut.csv").write_text("0,-1\n10,-2\n")
+    cli("export", "cut.csv", "cut.antrange")
+    whole = Path("cut.antrange").read_bytes()
+    # SQLite itself would notice neither of the last two.
+    for content in (whole[:80], whole[:40_000], whole[:-1], whole.replace(b"relative", b"realised", 1)):
+        Path("bad.antrange").write_bytes(content)
+        outcome = cli("import", "cut.csv", "bad.antrange")
+        assert (outcome.code, "bad.antrange: is cut short, damaged" in outcome.err) == (2, True)
+    assert not Store().runs()
+
+
+def test_a_scan_that_went_on_after_a_copy_was_imported_is_not_lost(cli):
+    with Store("lab.db") as lab:
+        run = lab._save(Draft("import"), "running")
+        cli("export", run.id, "early.antrange", "--db", "lab.db")
+        lab._finish(run.id, "complete", new_items={"data": np.arange(3)})
+        cli("export", run.id, "late.antrange", "--db", "lab.db")
+    names = ["early", "late", "late", "early"]
+    assert [cli("import", f"{name}.antrange", "--json").json["run"] for name in names] == [1, 2, 2, 1]
+    assert list(Store().load(2)) == [0, 1, 2]
+
+
+def test_a_database_in_use_is_imported_with_its_latest_runs(cli):
+    with Store("lab.db") as lab:
+        lab._save(Draft("import", items={"data": np.arange(3)}))
+        assert Path("lab.db-wal").stat().st_size
+        assert cli("import", "lab.db").code == 0
+    assert list(Store().load(1)) == [0, 1, 2]
 
 
 @pytest.mark.parametrize(
