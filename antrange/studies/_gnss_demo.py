@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from antrange._core.errors import InputError
-from antrange._core.files import PathLike, replacing
+from antrange._core.files import PathLike, make_folder, replacing
 from antrange._core.progress import progress
 from antrange.comparison._compare import compare
 from antrange.comparison._fit import fit
@@ -92,11 +91,7 @@ def demo_gnss(out: PathLike = "antrange-demo", *, db: Database = None) -> Mappin
 
     The logs, the patterns and the report are left in the folder `out`, and the runs are tagged "demo".
     """
-    out = Path(out)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: can't be made a folder: {error.strerror or error}") from None
+    out = make_folder(out)
     store = open_store(db)
     reference = ChokeRing()
     antennas = {"plate": PatchOnPlate(), "cavity": DielectricCavity(eps_r=BUILT_EPS_R)}

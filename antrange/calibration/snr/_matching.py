@@ -79,7 +79,7 @@ def _by_repeat(errors: pd.DataFrame, test: pd.DataFrame) -> tuple[Floats, list[f
                 same = np.linalg.norm(found[:, :3] - vectors[rows], axis=1) < _SAME_TRACK_RAD
                 total[rows[same]] += found[same, 3]
                 count[rows[same]] += 1
-                if days and same.any():
+                if days and same.mean() > 0.05:
                     periods.append(lag / days)
     return total / np.where(count > 0, count, np.nan), periods
 

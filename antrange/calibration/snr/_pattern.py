@@ -13,7 +13,7 @@ from antrange.calibration.snr._bins import against_zenith, bin_width_deg, over_s
 from antrange.calibration.snr._error_function import is_error_function
 from antrange.calibration.snr._lock import lost_share
 from antrange.calibration.snr._matching import RULES, Match, match
-from antrange.calibration.snr._ripple import Ripple, ground_ripple
+from antrange.calibration.snr._ripple import FEWEST_CYCLES, Ripple, ground_cycles, ground_ripple
 from antrange.calibration.snr._signals import Signal, available, choose_carrier, label, located, pairs, warn_of_signals
 from antrange.formats.gnss._angles import smoothed
 from antrange.formats.gnss._geodesy import SAME_SITE_M, distance_m, site_of
@@ -127,20 +127,38 @@ def _check_residuals(samples: pd.DataFrame, theta_deg: Floats, gain_db: Floats) 
     return scatter, float(pd.Series(residual).groupby(time // 3600).transform("median").std(ddof=0))
 
 
-def _ripple(errors: pd.DataFrame, samples: pd.DataFrame) -> Ripple | None:
+def _height_m(cycles: float, frequency_hz: float) -> float:
+    return round(cycles * LIGHT_SPEED_M_S / frequency_hz / 2, 2)
+
+
+def _ripple(errors: pd.DataFrame, samples: pd.DataFrame, frequency_hz: float) -> Ripple | None:
+    """The error function gives the period, so that a ripple which the reference lacks is the antenna's own."""
     errors = errors[errors["elevation_deg"] >= 5]
     alike = errors["error_db"] - errors.groupby("satellite", observed=True)["error_db"].transform("mean")
-    theta = [90 - table["elevation_deg"].to_numpy() for table in (errors, samples)]
-    return ground_ripple((theta[0], alike.to_numpy()), (theta[1], samples["gain_db"].to_numpy()))
+    if (cycles := ground_cycles(90 - errors["elevation_deg"].to_numpy(), alike.to_numpy())) is None:
+        return None
+    ripple = ground_ripple(90 - samples["elevation_deg"].to_numpy(), samples["gain_db"].to_numpy(), cycles)
+    if ripple and cycles < FEWEST_CYCLES:
+        warn(
+            f"the pattern has a ripple of up to {np.abs(ripple.level_db).max():.1f} dB that may come from ground only "
+            f"{_height_m(cycles, frequency_hz):.1f} m below; from so low a mount it can't be told from the antenna's "
+            "own, and is left in"
+        )
+        return None
+    return ripple
 
 
 def _describe_ripple(ripple: Ripple, removed_db: pd.Series, frequency_hz: float) -> dict[str, float]:
-    height, most = ripple.cycles * LIGHT_SPEED_M_S / frequency_hz / 2, float(removed_db.abs().max())
+    height, most = _height_m(ripple.cycles, frequency_hz), float(removed_db.abs().max())
     warn(
-        f"both recordings show a reflection from level ground {height:.2f} m below; the ripple that it left, up to "
+        f"both recordings show a reflection from level ground {height:.1f} m below; the ripple that it left, up to "
         f"{most:.1f} dB, was taken off (--keep-ripple leaves it)"
     )
-    return {"ground_below_m": round(height, 2), "ripple_removed_db": most}
+    return {"ground_below_m": height, "ripple_removed_db": most}
+
+
+def _lowest_deg(tables: Sequence[pd.DataFrame]) -> float:
+    return float(min(table["elevation_deg"].min() for table in tables))
 
 
 def _by_signal(errors: pd.DataFrame, test: pd.DataFrame, signals: Sequence[str]) -> dict[Signal, list[pd.DataFrame]]:
@@ -202,12 +220,14 @@ def sky_pattern(
     theta, gain, layers = against_zenith(samples, bin_deg)
     unreliable, ground = _check_lock(recordings, theta, bin_deg), {}
     held = np.interp(90 - samples["elevation_deg"], theta, unreliable) < 0.5
-    if not keep_ripple and (ripple := _ripple(pd.concat(recordings["reference"]), samples[held])):
-        samples["ripple_db"] = ripple.level_db(90 - samples["elevation_deg"].to_numpy())
+    frequency_hz = errors.attrs["frequency_hz"]
+    if not keep_ripple and (ripple := _ripple(pd.concat(recordings["reference"]), samples[held], frequency_hz)):
+        samples["ripple_db"] = np.interp(90 - samples["elevation_deg"], ripple.theta_deg, ripple.level_db)
         samples["gain_db"] -= samples["ripple_db"]
         theta, gain, layers = against_zenith(samples, bin_deg)
-        layers["u_independent_db"] = np.hypot(layers["u_independent_db"], ripple.error_db(theta))
-        ground = _describe_ripple(ripple, samples["ripple_db"], errors.attrs["frequency_hz"])
+        doubt = np.interp(theta, ripple.theta_deg, ripple.error_db)
+        layers["u_independent_db"] = np.hypot(layers["u_independent_db"], doubt)
+        ground = _describe_ripple(ripple, samples["ripple_db"], frequency_hz)
     scatter, wander = _check_residuals(samples, theta, gain)
     layers["unreliable"] = unreliable
     layers["u_common_db"] = np.where(np.isnan(gain), np.nan, np.hypot(wander, errors.attrs["known_uncertainty_db"]))
@@ -216,15 +236,14 @@ def sky_pattern(
         gain, samples["gain_db"] = gain - peak, samples["gain_db"] - peak
         if theta[0] > 10:
             warn(f"no satellite rose above {90 - theta[0]:g}°, so the peak that is 0 dB need not be the boresight's")
-    keys = {"frequency_hz": errors.attrs["frequency_hz"], "polarisation": "rhcp"}
     # Against a lossless model's directivity, the test antenna's own losses still count.
-    keys["level"] = "relative" if from_peak else errors.attrs["level"].replace("directivity", "gain")
+    level = "relative" if from_peak else errors.attrs["level"].replace("directivity", "gain")
     offered = sum(len(above[signal]) for signal in used)
     counts = matching[list(RULES)].sum()
     periods = [period for signal in used for period in matches[signal].periods_s] if counts["repeat"] else []
     summary = {
         "signals": ", ".join(map(label, used)),
-        "frequency_hz": keys["frequency_hz"],
+        "frequency_hz": frequency_hz,
         "samples": len(samples),
         "satellites": samples["satellite"].nunique(),
         "matched_fraction": len(samples) / offered,
@@ -234,11 +253,11 @@ def sky_pattern(
         **ground,
         "scatter_db": scatter,
         "peak_db": float(np.nanmax(gain)),
-        "lowest_elevation_deg": float(min(table["elevation_deg"].min() for table in recordings["test"])),
+        "lowest_elevation_deg": _lowest_deg(recordings["test"]),
         "highest_elevation_deg": float(samples["elevation_deg"].max()),
-        "reference_lowest_elevation_deg": float(min(table["elevation_deg"].min() for table in recordings["reference"])),
+        "reference_lowest_elevation_deg": _lowest_deg(recordings["reference"]),
     }
     cut = Pattern.from_db(
-        keys.pop("frequency_hz"), theta, 0, gain, layers=layers, meta={"azimuth_averaged": True}, **keys
+        frequency_hz, theta, 0, gain, level=level, polarisation="rhcp", layers=layers, meta={"azimuth_averaged": True}
     )
     return SkyPattern(cut, over_sky(samples, cut), samples, matching, summary)

@@ -221,6 +221,38 @@ def test_a_ripple_that_the_reference_lacks_is_the_antennas_own():
     assert rms(miss_db(result.pattern, rippled)[10:]) < 0.1
 
 
+@pytest.mark.parametrize(
+    "feature",
+    [
+        lambda elevation: -10 * np.exp(-(((elevation - 60) / 2) ** 2)),
+        lambda elevation: -10 * np.exp(-(((elevation - 20) / 5) ** 2)),
+        lambda elevation: np.cos(2 * np.pi * elevation / 20),
+        lambda elevation: np.cos(6 * np.pi * np.cos(np.radians(elevation))),
+    ],
+    ids=["narrow null", "wide null", "scallops", "the edges of a ground plane"],
+)
+def test_a_low_mount_leaves_the_antennas_own_features(feature):
+    def gain(azimuth, elevation):
+        return choke_ring(azimuth, elevation) + feature(elevation)
+
+    result = calibrated(*(recording(over_ground(one, 0.3, 0.9), day) for day, one in enumerate((choke_ring, gain))))
+    assert "ripple_removed_db" not in result.summary
+    assert rms(miss_db(result.pattern, gain)[10:]) < 0.15
+
+
+def test_a_null_survives_the_removal_of_a_ripple():
+    def nulled(azimuth, elevation):
+        return patch(azimuth, elevation) - 10 * np.exp(-(((elevation - 50) / 4) ** 2))
+
+    days = recording(over_ground(choke_ring, 0.15, 1.5), 0), recording(over_ground(nulled, -0.2, 1.5), 1)
+    assert np.abs(miss_db(warned("was taken off", *days).pattern, nulled)[15:]).max() < 0.4
+
+
+def test_a_mount_too_low_is_reported():
+    days = recording(over_ground(choke_ring, 0.3, 0.5), 0), recording(over_ground(patch, -0.2, 0.5), 1)
+    assert "ripple_removed_db" not in warned("ground only 0.5 m below", *days).summary
+
+
 def test_lock_lost_for_good_is_reported():
     test = recording(lambda azimuth, elevation: elevation / 2 - 40, 1, noise_db=0, floor=30)
     pattern = warned("loss of lock in the test", recording(choke_ring, 0), test).pattern
