@@ -1,5 +1,7 @@
 """The table of commands, and the one place where errors become exit codes."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -97,6 +99,10 @@ def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The result is the exit code: 1 a failed limit, 2 bad input, 3 an instrument fault."""
+    if arguments is None:
+        # The process is ours. Collecting garbage during imports and at exit is a quarter of a short command's time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     words = _shared_options_last(list(sys.argv[1:] if arguments is None else arguments))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
