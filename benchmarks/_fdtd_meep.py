@@ -1,6 +1,7 @@
-"""Meep's side of fdtd.py: time `STEPS` steps of a cavity antenna on a grid of `ROWS` x `COLUMNS` cells.
+"""Meep's side of fdtd.py: a cavity antenna on a grid of `ROWS` x `COLUMNS` cells.
 
-Run by a Python that has Meep, as `fdtd_meep.py ROWS COLUMNS STEPS SOLIDS`, the solids being JSON, in cells.
+Run by a Python that has Meep, as `_fdtd_meep.py ROWS COLUMNS SOLIDS`, the solids being JSON, in cells. For each number
+that it reads it takes so many steps, and prints their seconds by the clock and of CPU time.
 """
 
 import json
@@ -9,7 +10,7 @@ import time
 
 import meep
 
-rows, columns, steps, solids = (json.loads(argument) for argument in sys.argv[1:])
+rows, columns, solids = (json.loads(argument) for argument in sys.argv[1:])
 meep.verbosity(0)
 geometry = [
     meep.Block(
@@ -28,13 +29,12 @@ simulation = meep.Simulation(
     boundary_layers=[meep.PML(10)],
     dimensions=meep.CYLINDRICAL,
     m=1,
+    Courant=0.7 / 2**0.5,
 )
 simulation.init_sim()
-simulation.fields.step()
-best = float("inf")
-for _ in range(25):
-    started = time.process_time()
-    for _ in range(steps):
+print("ready", flush=True)
+for line in sys.stdin:
+    clock, cpu = time.perf_counter(), time.process_time()
+    for _ in range(int(line)):
         simulation.fields.step()
-    best = min(best, time.process_time() - started)
-print("rate", rows * columns * steps / best)
+    print(time.perf_counter() - clock, time.process_time() - cpu, flush=True)
