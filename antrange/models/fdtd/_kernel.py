@@ -160,7 +160,7 @@ def advance(fields, media, rows, radial, axial, rho_past, z_past, floor, places,
                     continue
                 tables = (
                     skip(pointer(media), (2 * rows[i, 0] + half) * 6 * blocks),
-                    skip(pointer(radial), 2 * (2 * i + half)),
+                    skip(pointer(radial), 2 * i + half),
                     skip(pointer(axial), half * 3 * blocks),
                     skip(pointer(rho_past), (2 * (i - first_pml) + half) * 4 * blocks),
                     skip(pointer(z_past), (2 * i + half) * 4 * _PML_BLOCKS),

@@ -1,4 +1,4 @@
-"""Eight float32 lanes as a numba type, with raw pointers to load them from.
+"""Sixteen float32 lanes as a numba type, with raw pointers to load them from.
 
 LLVM's own vectoriser leaves short loops scalar and guards long ones with alias checks, which halves the
 kernel's speed. With this type the kernel reads like scalar code and compiles to SIMD on any processor.

@@ -17,8 +17,8 @@ from antrange.models.fdtd._mesh import Axis, Mesh
 
 # ∫σ dz through the PML: a round trip leaves exp(-16).
 _PML_DEPTH = 8.0
-# Time steps in one pass over the grid. Fewer lean on memory; more gain nothing.
-_PASS = 16
+# A pass over the grid takes as many time steps as this many bytes of cache hold rows, and at least so many.
+_PASS_BYTES, _SHORTEST_PASS = 500_000, 16
 # A strip of fewer cells is done before another thread could be woken.
 _STRIP_CELLS = 25_000
 # The slower way, with threads or without, is tried again once in this many calls.
@@ -114,7 +114,7 @@ def _radial_table(rho: Axis, order: int, shift: float, step: float) -> Array:
         [*plain, *(part for sigma in stretches for part in _filter(sigma, shift, step))]
         for plain, stretches in zip((magnetic, electric), sigmas, strict=True)
     ]
-    padded = _aligned(len(rho.lines) - 1, 2, 2 * LANES)
+    padded = _aligned(len(rho.lines) - 1, 2, LANES)
     padded[..., : len(table[0])] = np.transpose(table, (2, 0, 1))[:-1]
     return padded
 
@@ -229,6 +229,7 @@ class Stepper:
                 future.result()
 
     def _sweep(self, signal: Array, first: int, first_moves: int, last: int, last_moves: int) -> None:
-        for done in range(0, len(signal), _PASS):
+        steps = max(_SHORTEST_PASS, _PASS_BYTES // self._fields[0].nbytes)
+        for done in range(0, len(signal), steps):
             sides = (first + first_moves * done, first_moves, last + last_moves * done, last_moves)
-            self._kernel(self._fields, *self._tables, signal[done : done + _PASS], sides)
+            self._kernel(self._fields, *self._tables, signal[done : done + steps], sides)
