@@ -1,9 +1,10 @@
 """Links through VISA: sockets, VXI-11, HiSLIP, GPIB and USB."""
 
+import io
 import os
 import re
 import socket
-from contextlib import suppress
+from contextlib import nullcontext, redirect_stdout, suppress
 from typing import Any
 
 from antrange._core.errors import InputError
@@ -58,13 +59,14 @@ class VisaLink(Link):
             except ValueError:
                 raise InputError(f"address: {self.address!r} is not a VISA resource") from None
         try:
-            self._resource = manager.open_resource(self.resource_name, open_timeout=int(self.timeout_s * 1000) + 1)
+            # pyvisa-py prints a remark on opening some HiSLIP servers, which would spoil --json.
+            with redirect_stdout(io.StringIO()) if "hislip" in self.resource_name.lower() else nullcontext():
+                self._resource = manager.open_resource(self.resource_name, open_timeout=int(self.timeout_s * 1000) + 1)
             self._resource.read_termination = "\n"
             self._timeout_s, self._to_line_end = 0.0, True
             self._wait(self.timeout_s)
-            if self.resource_name.upper().endswith("::SOCKET"):
-                self._watch()
-            else:
+            self._watch()
+            if not self.resource_name.upper().endswith("::SOCKET"):
                 # A bus keeps an unread reply for whoever reads next.
                 with suppress(NotImplementedError, pyvisa.VisaIOError):
                     self._resource.clear()
@@ -73,13 +75,15 @@ class VisaLink(Link):
 
     def _watch(self) -> None:
         session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
-        if isinstance(plain := getattr(session, "interface", None), socket.socket):
-            if code := plain.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise OSError(code, os.strerror(code))
-            session.interface = _WatchedSocket(fileno=plain.detach())
-            session.interface.setblocking(True)
-            # Otherwise a command followed by a query waits 40 ms for an acknowledgement.
-            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        # Where pyvisa-py keeps the socket of a raw connection, and that of VXI-11.
+        for holder, name in ((session, "interface"), (getattr(session, "interface", None), "sock")):
+            if isinstance(plain := getattr(holder, name, None), socket.socket):
+                if code := plain.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                    raise OSError(code, os.strerror(code))
+                setattr(holder, name, watched := _WatchedSocket(fileno=plain.detach()))
+                watched.setblocking(True)
+                # Otherwise a command followed by a query waits 40 ms for an acknowledgement.
+                watched.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _disconnect(self) -> None:
         resource, self._resource = self._resource, None
