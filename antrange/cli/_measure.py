@@ -33,8 +33,14 @@ def _finish(work: "Callable[[], Run]", as_json: bool) -> None:
         raise
     while raw.kind == "calibration":
         raw = raw.input(next(iter(raw.inputs)))
-    calibrated = {} if raw is run else {"raw_run": raw.id, "steps": raw.settings["calibrate"]}
-    emit(as_json, {"run": run.id, "kind": run.kind, "status": run.status, **calibrated, **raw.summary, **run.summary})
+    result = {"run": run.id, "kind": run.kind, "status": run.status, **raw.summary}
+    if raw is not run:
+        from antrange.measurement._summary import summarise
+
+        result |= {"raw_run": raw.id, "steps": raw.settings["calibrate"]}
+        # The notes have just been given as warnings.
+        result |= {key: value for key, value in summarise(run).items() if key not in (*result, "method", "notes")}
+    emit(as_json, result)
 
 
 def measure(

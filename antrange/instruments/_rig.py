@@ -1,6 +1,6 @@
 """The rig: a range's analyser and stage, opened, made safe and closed together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import TracebackType
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ from antrange.instruments._clock import Clock
 from antrange.instruments._specs import PositionerSpec, VnaSpec
 from antrange.instruments._stage import Stage
 from antrange.instruments.vna._base import Vna
-from antrange.instruments.vna._registry import make_vna
+from antrange.instruments.vna._registry import built_in, make_vna
 
 _TRIES = 2
 
@@ -45,15 +45,21 @@ class Rig:
 
     def snapshot(self) -> dict[str, Any]:
         """What the instruments are, for the record."""
-        axes = self._positioner_spec.axes
+        axes, driver = self._positioner_spec.axes, built_in(self.vna)
+        trigger = dict((driver and driver.operator_mode) or {})
         return {
-            "vna": {"driver": self._vna_spec.driver, "identity": self.vna.identity},
+            "vna": {"driver": self._vna_spec.driver, "identity": self.vna.identity, "trigger": trigger},
             "mount": self._positioner_spec.mount,
             "axes": {
                 name: {"driver": axes[name].driver, "identity": identity}
                 for name, identity in self.stage.identities.items()
             },
         }
+
+    def _recall(self, snapshot: Mapping[str, Any]) -> None:
+        """On closing, give the analyser the trigger mode that it had when this snapshot was taken."""
+        if (driver := built_in(self.vna)) and driver.identity == snapshot["vna"]["identity"]:
+            driver.recall_mode(snapshot["vna"].get("trigger", {}))
 
     def make_safe(self) -> list[str]:
         """Stop all motion and turn RF off, whatever state the links are in. The result says what failed."""

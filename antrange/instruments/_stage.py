@@ -44,6 +44,18 @@ def controllers_of(axes: Mapping[str, AxisSpec]) -> list[dict[str, AxisSpec]]:
     return list(groups.values())
 
 
+def controller_spec(group: Mapping[str, AxisSpec]) -> AxisSpec:
+    """What the axes of one controller say of it between them."""
+    shared = {}
+    for key in ("timeout_s", "baud", "visa_library", "options"):
+        default = getattr(AxisSpec(), key)
+        given = {name: value for name, axis in group.items() if (value := getattr(axis, key)) != default}
+        shared[key] = next(iter(given.values()), default)
+        if any(value != shared[key] for value in given.values()):
+            raise InputError(f"{' and '.join(given)} share a controller, but differ in {key}")
+    return next(iter(group.values())).replace(**shared)
+
+
 def channels_of(group: Mapping[str, AxisSpec], channels: Iterable[str]) -> dict[str, str]:
     """Each axis's channel: the one it names, else the one of its own name, else the first that is free."""
     known = {name.lower(): name for name in channels}
@@ -125,12 +137,14 @@ class Stage:
         self._axes: dict[str, Axis] = {}
         self._controllers: list[Positioner] = []
         for group in controllers_of(spec.axes):
-            name, first = next(iter(group.items()))
-            with naming(name):
-                controller = self._controller(group, first)
+            shared = controller_spec(group)
+            with naming(next(iter(group))):
+                controller = self._controller(group, shared)
             self._controllers.append(controller)
             for name, channel in channels_of(group, controller.channels).items():
                 self._axes[name] = Axis(name, group[name], controller, channel)
+                # Only a controller that is told how fast to move has these.
+                getattr(controller, "_speeds_deg_s", {})[channel] = group[name].speed_deg_s
 
     def _controller(self, group: Mapping[str, AxisSpec], spec: AxisSpec) -> Positioner:
         return make_positioner(spec, self._clock)
@@ -166,11 +180,11 @@ class Stage:
             try:
                 try:
                     controller.stop()
-                except InstrumentError:
+                except Exception:  # a lab's own driver may raise anything
                     controller.open()
                     controller.stop()
-            except InstrumentError as error:
-                failures.append(str(error))
+            except Exception as error:
+                failures.append(str(error) or type(error).__name__)
         if failures:
             raise InstrumentError(f"motion may not have stopped: {'; '.join(failures)}")
 

@@ -191,13 +191,22 @@ def test_faults_follow_their_seed():
     assert struck(1) == struck(1) != struck(2)
 
 
-@pytest.mark.parametrize(("name", "command"), [("pna", "SENS:FREQ:STAR 1.1 GHz"), ("ena", "CALC:PAR1:DEF S11")])
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("pna", "SENS:FREQ:STAR 1.1 GHz"),
+        ("rohde-schwarz", "SENS:AVER ON"),
+        ("ena", "CALC:PAR1:DEF S11"),
+        ("librevna", "VNA:TRAC:PAUSE antrange_S21"),
+    ],
+)
 def test_a_hand_on_the_front_panel_is_noticed(name, command):
     with rig_of(name) as rig:
         rig.vna.configure(SWEEP)
         simulator(rig, "vna").answer(command)
-        with pytest.raises(InstrumentError, match=r"have been changed|traces show"):
+        with pytest.raises(InstrumentError, match=r"have been changed|traces show|has been paused"):
             rig.vna.sweep()
+        persist(rig, [30], tries=1)
 
 
 def test_a_query_that_old_firmware_lacks_is_explained_and_can_be_done_without():

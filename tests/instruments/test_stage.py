@@ -198,6 +198,9 @@ class Sloppy(Positioner):
     def position(self):
         return {"table": self._after if self._clock.time() > self._begun + 1 else self._before}
 
+    def stop(self):
+        pass
+
 
 def sloppy_stage(short_deg):
     stage = Stage(PositionerSpec(azimuth={"driver": "sloppy", "options": {"short_deg": short_deg}}), SimulatedClock())
@@ -227,8 +230,14 @@ class Scripted(Positioner):
         self.channels = {"table": Channel(-180, 360, step_deg=1, tolerance_deg=2)}
         self._clock, self._begun, self._reading = clock, clock.time(), spec.options["reading"]
 
+    def move(self, targets_deg):
+        pass
+
     def position(self):
         return {"table": self._reading(self._clock.time() - self._begun)}
+
+    def stop(self):
+        pass
 
 
 class Polled(SimulatedClock):
@@ -254,6 +263,35 @@ def test_a_flickering_reading_is_at_rest_but_a_creeping_or_hunting_axis_is_not(m
         arrival(monkeypatch, lambda _: 350, target=-10)
 
 
+def test_a_driver_that_cant_stop_its_motors_is_refused(monkeypatch):
+    methods = {name: vars(Scripted)[name] for name in ("__init__", "move", "position")}
+    monkeypatch.setattr(DRIVERS, "added", {"runaway": type("Runaway", (Positioner,), methods)})
+    with pytest.raises(TypeError, match="stop"):
+        Stage(PositionerSpec(azimuth={"driver": "runaway"}))
+
+
+def test_whatever_one_controller_raises_the_others_are_stopped():
+    axes = PositionerSpec(azimuth={"driver": "grbl"}, roll={"driver": "gs232"})
+    with VirtualRig(VirtualRange(displaced_dipole), positioner=axes) as rig:
+        rig.stage._controllers[0].stop = lambda: 1 / 0
+        rig.bench.motors["roll"].go(90)
+        assert rig.make_safe() == ["motion may not have stopped: division by zero"]
+        assert not rig.bench.motors["roll"].moving
+
+
+def test_axes_that_share_a_controller_pool_its_keys_and_keep_their_own_speeds(tmp_path):
+    shared = {"driver": "grbl", "address": "COM4"}
+    axes = PositionerSpec(
+        azimuth={**shared, "speed_deg_s": 30},
+        roll={**shared, "speed_deg_s": 2, "options": {"home": True}, "timeout_s": 90},
+    )
+    with log_wire(tmp_path / "wire.log"), VirtualRig(VirtualRange(displaced_dipole), positioner=axes) as rig:
+        rig.stage.move({"azimuth": 20})
+        assert rig.stage.move({"azimuth": 60, "roll": 10}) == {"azimuth": 60, "roll": 10, "source": 0}
+    sent = (tmp_path / "wire.log").read_text()
+    assert [text in sent for text in ("'$H", "X20.000 F1800.0", "Y10.000 F120.0")] == [True] * 3
+
+
 def test_a_package_adds_a_driver_by_an_entry_point(tmp_path, monkeypatch):
     (tmp_path / "lab-1.dist-info").mkdir()
     (tmp_path / "lab-1.dist-info/METADATA").write_text("Name: lab\nVersion: 1\n")
@@ -277,6 +315,11 @@ def test_a_package_adds_a_driver_by_an_entry_point(tmp_path, monkeypatch):
         ({}, {"azimuth": {"address": "COM3", "channel": "azimut"}}, "azimuth: unknown channel"),
         ({}, {"azimuth": {"address": "COM3"}, "roll": {"address": "COM3", "driver": "grbl"}}, "different drivers"),
         ({}, {name: {"address": "COM3"} for name in ("azimuth", "roll", "source")}, "no channel free"),
+        (
+            {},
+            {"azimuth": {"address": "COM3", "baud": 1200}, "roll": {"address": "COM3", "baud": 9600}},
+            "differ in baud",
+        ),
         ({}, {"elevation": {"address": "COM3"}}, "has no elevation axis"),
         ({}, {"azimuth": {"address": "COM3", "continuous": True}}, "has end stops"),
         ({}, {"azimuth": {"min_deg": 5, "max_deg": 0}}, "min_deg is above max_deg"),

@@ -1,6 +1,7 @@
 """What a positioner controller's driver is."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -36,9 +37,11 @@ class Positioner(Protocol):
     def open(self) -> None:
         """Connect, or connect again, and learn `identity`."""
 
+    @abstractmethod
     def move(self, targets_deg: Mapping[str, float]) -> None:
         """Start these channels towards their targets."""
 
+    @abstractmethod
     def position(self) -> Mapping[str, float]:
         """Where each channel is now."""
 
@@ -46,6 +49,7 @@ class Positioner(Protocol):
         """Whether the controller said it was moving when `position` was last called. False if it can't say."""
         return False
 
+    @abstractmethod
     def stop(self) -> None:
         """Stop every channel."""
 

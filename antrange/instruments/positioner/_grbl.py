@@ -46,7 +46,7 @@ class Grbl(Positioner):
         self._link = SerialLink(spec, ending="\n", baud=115200)
         self._clock = clock or Clock()
         self._home = read_options(spec, _Options).home
-        self._feed = 60 * spec.speed_deg_s
+        self._speeds_deg_s = dict.fromkeys("XYZ", spec.speed_deg_s)
         self.channels = dict.fromkeys("XYZ", Channel(step_deg=0.001, tolerance_deg=0.1, poll_s=_POLL_S, endless=True))
         self._origin = dict.fromkeys("XYZ", 0.0)
         self._work_offset: list[float] | None = None
@@ -77,9 +77,10 @@ class Grbl(Positioner):
 
     def move(self, targets_deg: Mapping[str, float]) -> None:
         words = " ".join(f"{name}{angle - self._origin[name]:.3f}" for name, angle in sorted(targets_deg.items()))
+        feed = 60 * min(self._speeds_deg_s[name] for name in targets_deg)
         with self._link.exchange():
             self._state, self._targets = "Jog", dict(targets_deg)
-            self._run(f"$J=G21 G90 G53 {words} F{self._feed:.1f}")
+            self._run(f"$J=G21 G90 G53 {words} F{feed:.1f}")
 
     def position(self) -> Mapping[str, float]:
         link = self._link

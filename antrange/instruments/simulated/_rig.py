@@ -10,7 +10,7 @@ from antrange.instruments._clock import Clock, SimulatedClock
 from antrange.instruments._mounts import MOUNTS
 from antrange.instruments._rig import Rig
 from antrange.instruments._specs import AxisSpec, ConnectionSpec, PositionerSpec, SweepSpec, VnaSpec
-from antrange.instruments._stage import Stage, channels_of, controllers_of
+from antrange.instruments._stage import Stage, channels_of, controller_spec, controllers_of
 from antrange.instruments.positioner._base import Positioner
 from antrange.instruments.positioner._manual import Manual
 from antrange.instruments.positioner._registry import DRIVERS as POSITIONER_DRIVERS
@@ -101,8 +101,9 @@ class VirtualRig(Rig):
             for group in controllers_of(axes):
                 if next(iter(group.values())).driver.lower() in CONTROLLERS:
                     self._servers |= dict.fromkeys(group, Server(controller_for(bench, group)))
-                    axes |= {name: self._served(self._exact(axis), name) for name, axis in group.items()}
-        super().__init__(self._served(vna, "vna"), positioner.replace(**axes), clock=clock)
+                    timeout_s = controller_spec(group).timeout_s
+                    axes |= {name: self._served(self._exact(axis), name, timeout_s) for name, axis in group.items()}
+        super().__init__(self._served(vna, "vna", vna.timeout_s), positioner.replace(**axes), clock=clock)
         self.vna = _OnTheBench(self.vna, bench)
 
     @property
@@ -135,8 +136,8 @@ class VirtualRig(Rig):
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"virtual": True}
 
-    def _served(self, spec: Connection, name: str) -> Connection:
-        timeout_s = spec.timeout_s or self._timeout_s
+    def _served(self, spec: Connection, name: str, timeout_s: float | None) -> Connection:
+        timeout_s = timeout_s or self._timeout_s
         return spec.replace(address=self._servers[name].address, timeout_s=timeout_s, visa_library="@py")
 
     def _exact(self, axis: AxisSpec) -> AxisSpec:

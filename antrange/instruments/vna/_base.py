@@ -1,5 +1,6 @@
 """What an analyser's driver is."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -35,12 +36,15 @@ class Vna(Protocol):
     def open(self) -> None:
         """Connect, or connect again, and learn `identity`."""
 
+    @abstractmethod
     def configure(self, sweep: SweepSpec) -> Setup:
         """Set the sweep up, turn RF on and read the settings back."""
 
+    @abstractmethod
     def sweep(self) -> dict[str, Complexes]:
-        """Each S-parameter, from sweeps that all began after this call."""
+        """Each S-parameter as linear complex values, from sweeps that all began after this call."""
 
+    @abstractmethod
     def rf_off(self) -> None:
         """Turn the source off, connecting again if need be."""
 

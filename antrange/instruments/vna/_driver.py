@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,8 @@ from antrange.instruments._clock import Clock
 from antrange.instruments._link import Link
 from antrange.instruments._specs import SweepSpec, VnaSpec
 from antrange.instruments.vna._base import Setup, Vna
+
+WORD = re.compile(r"\+?\w+", re.ASCII)
 
 _ERROR = re.compile(r'\s*([+-]?\d+)\s*,\s*(["\'].*["\'])\s*')
 _QUEUE_DEPTH = 100
@@ -33,7 +35,8 @@ class Driver(Vna):
         self._clock = clock or Clock()
         self._setup: Setup | None = None
         self._single = False
-        self._restore: list[str] | None = None
+        # The trigger's settings as the operator had them, from the first `configure` until `close`.
+        self.operator_mode: dict[str, str] | None = None
         self._rf_is_off = False
 
     @classmethod
@@ -46,8 +49,8 @@ class Driver(Vna):
         """Get in step with a link that has just been opened, and ask who is there."""
 
     @abstractmethod
-    def _operator_state(self) -> list[str]:
-        """The commands that would put the trigger back as it is now."""
+    def _read_mode(self) -> dict[str, str]:
+        """The trigger's settings now, each as one word."""
 
     @abstractmethod
     def _configure(self, sweep: SweepSpec, frequency_hz: Floats) -> Setup: ...
@@ -59,7 +62,13 @@ class Driver(Vna):
     def _rf_off(self) -> None: ...
 
     @abstractmethod
-    def _hand_back(self, commands: list[str]) -> None: ...
+    def _hand_back(self, mode: Mapping[str, str]) -> None: ...
+
+    def recall_mode(self, stored: Mapping[str, str]) -> None:
+        """Hand these settings back in place of those found, which a killed process may have left."""
+        found = self.operator_mode or {}
+        # A database from elsewhere must not be able to send commands.
+        found |= {key: stored[key] for key in found.keys() & stored.keys() if WORD.fullmatch(str(stored[key]))}
 
     def open(self) -> None:
         self._setup = None
@@ -76,8 +85,8 @@ class Driver(Vna):
         self._single = len(asked) == 1
         with self._link.exchange():
             # Only once: after a lost link, the state that would be found is our own.
-            if self._restore is None:
-                self._restore = self._operator_state()
+            if self.operator_mode is None:
+                self.operator_mode = self._read_mode()
             self._rf_is_off = False
             setup = self._configure(sweep, np.repeat(asked, self.fewest_points) if self._single else asked)
             axis = setup.frequency_hz
@@ -111,10 +120,10 @@ class Driver(Vna):
 
     def close(self) -> None:
         try:
-            if (commands := self._restore) is not None:
-                self._insist(lambda: self._hand_back(commands))
+            if (mode := self.operator_mode) is not None:
+                self._insist(lambda: self._hand_back(mode))
         finally:
-            self._setup = self._restore = None
+            self._setup = self.operator_mode = None
             self._link.close()
 
     def _insist(self, action: Callable[[], None]) -> None:

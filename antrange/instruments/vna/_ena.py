@@ -1,6 +1,7 @@
 """Keysight ENA, and Copper Mountain's analysers, which follow its commands."""
 
 from antrange._core.units import Complexes
+from antrange.instruments._specs import sweep_time_s
 from antrange.instruments.vna._base import Setup
 from antrange.instruments.vna._scpi import ScpiDriver
 
@@ -48,6 +49,10 @@ class CopperMountain(Ena):
     def recognises(cls, identity: str) -> bool:
         # The models' names follow no pattern.
         return identity.upper().startswith(("CMT", "COPPER MOUNTAIN", "PLANAR"))
+
+    def _sweep_time_s(self, points: int, bandwidth_hz: float) -> float:
+        # These are known to report only the measured time of a past sweep, so it is estimated.
+        return sweep_time_s(points, max(bandwidth_hz, 1))
 
     def _allows_binary(self) -> bool:
         return "hislip" in self._link.resource_name.lower()

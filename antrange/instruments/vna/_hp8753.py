@@ -1,6 +1,7 @@
 """HP and Agilent 8753 and 8720, which predate SCPI."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -39,8 +40,8 @@ class Hp8753(Driver):
     def _identify(self) -> str:
         return self._link.query("OUTPIDEN;")
 
-    def _operator_state(self) -> list[str]:
-        return ["HOLD;" if self._ask("TRIG?;") else "CONT;"]
+    def _read_mode(self) -> dict[str, str]:
+        return {"TRIG": "HOLD" if self._ask("TRIG?;") else "CONT"}
 
     def _setting(self, name: str) -> float:
         # The 8720B has no STAR? and the like.
@@ -93,8 +94,13 @@ class Hp8753(Driver):
     def _rf_off(self) -> None:
         if not self._has_switch():
             warn("this analyser's source can't be switched off remotely; its sweep is held instead")
-        self._hand_back(["SOUP0;" if self._has_switch() else "HOLD;"])
+        self._last_word("SOUP0;" if self._has_switch() else "HOLD;")
 
-    def _hand_back(self, commands: list[str]) -> None:
-        self._link.write("".join(commands))
+    def _hand_back(self, mode: Mapping[str, str]) -> None:
+        # With no switch, holding the sweep is all that "RF off" could do.
+        held = mode["TRIG"] == "HOLD" or (self._rf_is_off and not self._has_switch())
+        self._last_word("HOLD;" if held else "CONT;")
+
+    def _last_word(self, command: str) -> None:
+        self._link.write(command)
         self._errors("OUTPERRO;")

@@ -1,6 +1,7 @@
 """LibreVNA, through the SCPI server of its PC program."""
 
 import re
+from collections.abc import Mapping
 
 from antrange._core.errors import InputError, warn
 from antrange._core.spec import Spec
@@ -47,8 +48,8 @@ class LibreVna(Driver):
                 raise link.error("the LibreVNA program has no analyser attached")
         return identity
 
-    def _operator_state(self) -> list[str]:
-        return [] if self._flag("VNA:ACQ:SINGLE?") else ["VNA:ACQ:SINGLE FALSE", "VNA:ACQ:RUN"]
+    def _read_mode(self) -> dict[str, str]:
+        return {"SINGLE": "TRUE" if self._flag("VNA:ACQ:SINGLE?") else "FALSE"}
 
     def _check_status(self) -> None:
         if (status := int(self._ask("*ESR?"))) & _ERROR_BITS:
@@ -57,9 +58,11 @@ class LibreVna(Driver):
     def _trace_for(self, parameter: str) -> str:
         """Any trace may have been renamed or redefined, so the driver keeps its own."""
         name = f"antrange_{parameter}"
-        if name not in self._link.query("VNA:TRAC:LIST?").split(","):
+        # The program puts names in capitals, and would add a second trace of the same name.
+        if name.upper() not in self._link.query("VNA:TRAC:LIST?").upper().split(","):
             self._link.write(f"VNA:TRAC:NEW {name}")
         self._link.write(f"VNA:TRAC:PARAM {name} {parameter}")
+        self._link.write(f"VNA:TRAC:RESUME {name}")
         return name
 
     def _configure(self, sweep: SweepSpec, frequency_hz: Floats) -> Setup:
@@ -117,6 +120,8 @@ class LibreVna(Driver):
             rows = self._rows(name, len(setup.frequency_hz))
             if not self._single and (rows[:, 0] != setup.frequency_hz).any():
                 raise self._link.error("swept other frequencies than it was set up for")
+            if self._flag(f"VNA:TRAC:PAUSED? {self._names[name]}"):
+                raise self._link.error(f"its trace {self._names[name]} has been paused, so holds an old sweep")
             traces[name] = rows[:, 1] + 1j * rows[:, 2]
         if self._flag("DEV:STA:ADCOVER?"):
             raise self._link.error("its receiver is overloaded; lower power_dbm")
@@ -132,7 +137,8 @@ class LibreVna(Driver):
         self._link.write("VNA:ACQ:STOP")
         self._ask("*ESR?")
 
-    def _hand_back(self, commands: list[str]) -> None:
-        for command in () if self._rf_is_off else commands:
-            self._link.write(command)
+    def _hand_back(self, mode: Mapping[str, str]) -> None:
+        if mode["SINGLE"] == "FALSE" and not self._rf_is_off:
+            self._link.write("VNA:ACQ:SINGLE FALSE")
+            self._link.write("VNA:ACQ:RUN")
         self._ask("*ESR?")

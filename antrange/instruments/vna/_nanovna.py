@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -75,8 +76,9 @@ class NanoVna(Driver):
         board = re.search(r"NanoVNA[- \w]*", self._run("info"))
         return f"NanoVNA,{board[0] if board else 'NanoVNA'},,{self._run('version')}"
 
-    def _operator_state(self) -> list[str]:
-        return ["resume"]
+    def _read_mode(self) -> dict[str, str]:
+        # The shell can't say whether it is paused.
+        return {}
 
     def _set_bandwidth(self, wanted_hz: float) -> float | None:
         if "bandwidth" not in self._commands:
@@ -154,6 +156,6 @@ class NanoVna(Driver):
         # The shell can only stop the sweep.
         self._set("pause")
 
-    def _hand_back(self, commands: list[str]) -> None:
-        for command in () if self._rf_is_off else commands:
-            self._set(command)
+    def _hand_back(self, mode: Mapping[str, str]) -> None:
+        if not self._rf_is_off:
+            self._set("resume")

@@ -10,6 +10,7 @@ from antrange.instruments._drivers import Drivers
 from antrange.instruments._specs import SweepSpec, VnaSpec
 from antrange.instruments._visa import VisaLink
 from antrange.instruments.vna._base import Setup, Vna
+from antrange.instruments.vna._driver import Driver
 
 DRIVERS = Drivers(
     "antrange.instruments.vna",
@@ -74,6 +75,13 @@ class Delegate(Vna):
 
     def close(self) -> None:
         self._driver.close()
+
+
+def built_in(vna: Vna) -> Driver | None:
+    """The built-in driver that does an analyser's work, if one does."""
+    while isinstance(vna, Delegate):
+        vna = vna._driver
+    return vna if isinstance(vna, Driver) else None
 
 
 class _Identified(Delegate):

@@ -2,6 +2,7 @@
 
 import re
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -14,10 +15,11 @@ from antrange.instruments._link import NoReply
 from antrange.instruments._specs import SweepSpec, VnaSpec, read_options
 from antrange.instruments._visa import VisaLink
 from antrange.instruments.vna._base import Setup
-from antrange.instruments.vna._driver import Driver
+from antrange.instruments.vna._driver import WORD, Driver
 
 # Asked after every sweep, so that a hand on the front panel or a restart can't pass for data.
-_WATCHED = "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SOUR1:POW?;:{output}?;:SENS1:CORR:STAT?;:SYST:ERR?"
+# An average that nobody restarts would run on from one angle to the next.
+_WATCHED = ("SENS1:FREQ:STAR", "SENS1:FREQ:STOP", "SOUR1:POW", "{output}", "SENS1:CORR:STAT", "SENS1:AVER")
 
 
 class _Options(Spec):
@@ -93,13 +95,16 @@ class ScpiDriver(Driver):
             raise self._link.unexpected(identity)
         return identity
 
-    def _operator_state(self) -> list[str]:
-        commands = []
+    def _sweep_time_s(self, points: int, bandwidth_hz: float) -> float:
+        return self._ask("SENS1:SWE:TIME?")
+
+    def _read_mode(self) -> dict[str, str]:
+        mode = {}
         for setting in self._trigger_settings:
-            if not re.fullmatch(r"\+?\w+", value := self._link.query(f"{setting}?")):
+            if not WORD.fullmatch(value := self._link.query(f"{setting}?")):
                 raise self._link.unexpected(value)
-            commands.append(f"{setting} {value}")
-        return commands if self._ask(f"{self._output}?") else [f"{self._output} OFF", *commands]
+            mode[setting] = value
+        return mode | {self._output: "ON" if self._ask(f"{self._output}?") else "OFF"}
 
     def _configure(self, sweep: SweepSpec, frequency_hz: Floats) -> Setup:
         self._send("*CLS", *self._arm)
@@ -117,7 +122,7 @@ class ScpiDriver(Driver):
             f"{self._output} ON",
         )
         self._watched = self._health()
-        start, stop, power, output, corrected = self._watched
+        start, stop, power, output, corrected, _ = self._watched
         if not output:
             raise self._link.error("its RF output stays off")
         points = int(self._ask("SENS1:SWE:POIN?"))
@@ -125,10 +130,10 @@ class ScpiDriver(Driver):
             self.identity,
             self._values(self._axis, points) if self._options.read_axis else np.linspace(start, stop, points),
             sweep.parameters,
-            if_bandwidth_hz=self._ask(f"{self._bandwidth}?"),
+            if_bandwidth_hz=(bandwidth := self._ask(f"{self._bandwidth}?")),
             power_dbm=power,
             averages=int(self._ask("SENS1:AVER:COUN?")) if sweep.averages > 1 else 1,
-            sweep_time_s=self._ask("SENS1:SWE:TIME?"),
+            sweep_time_s=self._sweep_time_s(points, bandwidth),
             corrected=bool(corrected),
         )
 
@@ -145,15 +150,20 @@ class ScpiDriver(Driver):
             for number, name in enumerate(setup.parameters, 1)
         }
         if self._health() != self._watched:
-            raise self._link.error("its frequencies, power or correction have been changed since it was set up")
+            raise self._link.error(
+                "its frequencies, power, correction or averaging have been changed since it was set up"
+            )
         return traces
 
     def _rf_off(self) -> None:
         if self._ask(f"{self._output} OFF;:{self._output}?"):
             raise self._link.error("its RF output stays on")
 
-    def _hand_back(self, commands: list[str]) -> None:
-        self._send(*commands)
+    def _hand_back(self, mode: Mapping[str, str]) -> None:
+        # RF is never turned back on: it may be off for safety.
+        if mode[self._output] == "OFF":
+            self._send(f"{self._output} OFF")
+        self._send(*(f"{setting} {mode[setting]}" for setting in self._trigger_settings))
         self._errors("SYST:ERR?")
 
     def _send(self, *commands: str) -> None:
@@ -162,9 +172,9 @@ class ScpiDriver(Driver):
 
     def _health(self) -> list[float]:
         """The watched settings, once the error queue has been found empty."""
-        reply = self._link.query(_WATCHED.format(output=self._output))
-        *settings, error = reply.split(";", 5)
-        if len(settings) != 5:
+        reply = self._link.query("?;:".join([*_WATCHED, "SYST:ERR?"]).format(output=self._output))
+        *settings, error = reply.split(";", len(_WATCHED))
+        if len(settings) != len(_WATCHED):
             self._check_errors("SYST:ERR?", error if '"' in error else None)
             raise self._link.unexpected(reply)
         self._check_errors("SYST:ERR?", error)

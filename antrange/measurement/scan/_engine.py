@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from antrange._core.errors import InstrumentError, naming, warn
+from antrange._core.errors import InputError, InstrumentError, naming, warn
 from antrange._core.plain import plain
 from antrange._core.progress import progress
 from antrange._core.units import Complexes, Floats, hertz
@@ -25,6 +25,8 @@ _Result = TypeVar("_Result")
 _LONGEST_PAUSE_S = 60.0
 # An instrument that has never answered is more likely misaddressed than faulty, and someone is there to see it.
 _FIRST_PAUSE_S = 0.2
+# Noise keeps two real sweeps of so many frequencies from agreeing in every digit.
+_NEVER_ALIKE = 3
 _READ_BACK = ("identity", "parameters", "if_bandwidth_hz", "power_dbm", "averages", "corrected")
 
 
@@ -66,6 +68,18 @@ def _changes(before: Mapping[str, Any], setup: Setup) -> list[str]:
 
 def _same_band(first: Any, second: Any) -> bool:
     return len(first) == len(second) and bool(np.allclose(first, second, rtol=1e-9, atol=0))
+
+
+def _checked(traces: Mapping[str, Complexes], name: str, setup: Setup) -> Complexes:
+    """A copy of one trace. A lab's own driver may check nothing, and fill the same array at every sweep."""
+    trace = np.asarray(traces.get(name, ()))
+    if trace.shape != np.shape(setup.frequency_hz):
+        raise InstrumentError(f"the analyser's {name} trace is missing or has the wrong length")
+    if not np.isfinite(trace).all():
+        raise InstrumentError(f"the analyser's {name} trace holds values that aren't numbers")
+    if trace.dtype.kind != "c" and (trace < 0).any():
+        raise InputError(f"vna: the driver's {name} looks like decibels; it should be linear, and complex if signed")
+    return trace.astype(complex)
 
 
 class Scanner:
@@ -147,7 +161,7 @@ class Scanner:
             try:
                 self._connect()
                 return action()
-            except InstrumentError as error:
+            except (InstrumentError, OSError) as error:  # a lab's own driver may let a socket's error through
                 self._connected = False
                 failures += 1
                 if failures > self.plan.retries:
@@ -161,14 +175,9 @@ class Scanner:
     def _measure(self, index: int) -> tuple[dict[str, float], float, dict[str, Complexes]]:
         def once() -> tuple[dict[str, float], float, dict[str, Complexes]]:
             angles = self.rig.stage.move(self.course.targets(index))
-            traces = self.rig.vna.sweep()
-            # The drivers check this too, but a lab's own may not.
+            swept = self.rig.vna.sweep()
             assert self._setup is not None
-            for name in self.plan.sweep.parameters:
-                if name not in traces or np.shape(traces[name]) != np.shape(self._setup.frequency_hz):
-                    raise InstrumentError(f"the analyser's {name} trace is missing or has the wrong length")
-                if not np.isfinite(traces[name]).all():
-                    raise InstrumentError(f"the analyser's {name} trace holds values that aren't numbers")
+            traces = {name: _checked(swept, name, self._setup) for name in self.plan.sweep.parameters}
             return angles, self.rig.clock.time(), traces
 
         return self._patiently(once)
@@ -195,7 +204,8 @@ class Scanner:
 
     def _carry_on(self, run: Run, setup: Setup) -> None:
         """Refuse to add to a run if the set-up has changed."""
-        session, band = self._session, run.load("layout")["frequency_hz"]
+        session, band, first = self._session, run.load("layout")["frequency_hz"], run.load("instruments")
+        self.rig._recall(first)
         if not _same_band(band, setup.frequency_hz):
             raise ChangedError(f"the analyser no longer sweeps the run's {len(band)} frequencies from {hertz(band[0])}")
         if self.plan.virtual is not None:
@@ -203,7 +213,7 @@ class Scanner:
             before = session.last_snapshot()
             last_s = max((row.time_s for row in session.writer.rows()), default=0)
             self.rig.clock.skip(before["elapsed_s"] + max(last_s - before["time_s"], 0))
-        changes = _changes(run.load("instruments")["sweep"], setup)
+        changes = _changes(first["sweep"], setup)
         changes += self._differences(witnesses(session.writer.rows(), self._main_part(setup)))
         session.go_on(changes, self._snapshot(setup))
 
@@ -233,6 +243,9 @@ class Scanner:
 
     def _take(self, run: Run, setup: Setup, observers: Sequence[Callable[[Point], object]]) -> None:
         course, mount, session = self.course, self.rig.mount, self._session
+        main, before = main_trace(self.plan.sweep.parameters), b""
+        real = not self.rig.clock.simulated and self.plan.virtual is None
+        noisy = real and len(setup.frequency_hz) >= _NEVER_ALIKE
         with progress(f"Run {run.id}: {self.plan.antenna or 'scan'}", len(course), session.count) as advance:
             for index in range(session.count, len(course)):
                 faults = session.summary["faults"]
@@ -246,6 +259,9 @@ class Scanner:
                 with session.stops.held():
                     session.writer.add_sweep(time_s, numbers, [traces[name] for name in self.plan.sweep.parameters])
                 advance(1)
+                if noisy and before == (before := traces[main].tobytes()):
+                    noisy = False
+                    warn(f"point {index + 1} reads exactly as the one before it; the analyser's trace may be frozen")
                 for observe in observers:
                     place = run.id, index, len(course), int(course.cut[index])
                     observe(Point(*place, time_s, theta, phi, source, angles, setup.frequency_hz, traces))

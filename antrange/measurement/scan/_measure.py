@@ -18,7 +18,7 @@ from antrange.measurement.scan._engine import Scanner
 from antrange.measurement.scan._plan import Plan
 from antrange.measurement.scan._plans import AnyPlan, PlanLike, folder_of, name_of, plan_items, read_plan, stored_plan
 from antrange.measurement.scan._replay import ReplayRig
-from antrange.measurement.scan._session import Session
+from antrange.measurement.scan._session import Session, mark_stopped
 
 if TYPE_CHECKING:
     from antrange.instruments.simulated.gnss._server import ReceiverServer
@@ -88,8 +88,21 @@ def _calibrated(run: Run, plan: AnyPlan) -> Run:
         return run
     from antrange.measurement.steps._chain import calibrate_chain
 
-    with naming(f"run {run.id} is complete and stored, but its calibration failed"):
-        return calibrate_chain(run, plan.calibrate, db=run.store, tags=run.tags)
+    try:
+        with naming(f"run {run.id} is complete and stored, but its calibration failed"):
+            return calibrate_chain(run, plan.calibrate, db=run.store, tags=run.tags)
+    except BaseException as error:
+        mark_stopped(error, run, run.status, run.summary["points"])
+        error.add_note(f"run {run.id} keeps all its points; `antrange resume {run.id}` calibrates it")
+        raise
+
+
+def _is_calibrated(run: Run, methods: list[str]) -> bool:
+    """Whether these steps have been applied to a run in turn. Other calibrations may have used it too."""
+    steps, reached = run.store.runs(kind="calibration"), {run.id}
+    for method in methods:
+        reached = {step.id for step in steps if step.method == method and next(iter(step.inputs.values())) in reached}
+    return bool(reached)
 
 
 def dry_run(plan: PlanLike, *, db: Database = None, replay: Run | int | None = None) -> dict[str, Any]:
@@ -154,14 +167,14 @@ def resume(
     run = _run(store, run)
     found = stored_plan(run)
     if run.status == "complete":
-        if found.calibrate and not any(run.id in other.inputs.values() for other in store.runs(kind="calibration")):
+        if found.calibrate and not _is_calibrated(run, [step["method"] for step in found.calibrate]):
             return _calibrated(run, found)
         raise InputError(f"run {run.id} is already complete")
     if plan is not None:
         found = _with_instruments(found, plan, store)
     with naming(f"run {run.id}" if plan is None else name_of(plan)):
         engine = _engine(found, store, run.inputs.get("replay"))
-    return _carry_out(engine, Session(store, run, force), on_point, live, wire_log)
+    return _carry_out(engine, Session(store, run, force, None if plan is None else found), on_point, live, wire_log)
 
 
 def _with_instruments(stored: AnyPlan, given: PlanLike, store: Store) -> AnyPlan:

@@ -1,6 +1,7 @@
 """Plans from files and tables, and plans as a run stores them: whole, so that it needs no file to go on."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from antrange.models._base import Model
 
 AnyPlan = Plan | RecordingPlan
 PlanLike = AnyPlan | Mapping[str, Any] | PathLike
+
+# With a session's number, the item of a plan that replaced the run's own.
+RESUMED_PLAN = "resumed-plan"
 
 _ITEM = "$item"
 
@@ -51,31 +55,31 @@ def read_plan(plan: PlanLike, db: Database = None) -> AnyPlan:
             return found.replace(virtual=found.virtual._anchored(folder_of(plan), db=db))
 
 
-def plan_items(plan: AnyPlan) -> dict[str, Any]:
-    """The item "plan", as JSON, and one item for each pattern or table that a script put in it."""
+def plan_items(plan: AnyPlan, item: str = "plan") -> dict[str, Any]:
+    """The plan as one item of JSON, and one item for each pattern or table that a script put in it."""
     items: dict[str, Any] = {}
 
     def frozen(value: Any) -> Any:
         if isinstance(value, Run):
             return value.id
         if type(value).__name__ in ("Pattern", "Scan", "Network", "DataFrame"):
-            items[name := f"plan-{len(items) + 1}"] = value
+            items[name := f"{item}-{len(items) + 1}"] = value
             return {_ITEM: name}
         if isinstance(value, Spec) and not isinstance(value, Model):
-            return {key: frozen(item) for key, item in value if item is not None}
+            return {key: frozen(part) for key, part in value if part is not None}
         if isinstance(value, Mapping):
-            return {key: frozen(item) for key, item in value.items()}
+            return {key: frozen(part) for key, part in value.items()}
         try:
             return list(map(frozen, value)) if isinstance(value, list | tuple) else plain(value)
         except TypeError:
             raise InputError(f"holds a {type(value).__name__}, which can't be stored with the run") from None
 
-    items["plan"] = frozen(plan)
+    items[item] = frozen(plan)
     return items
 
 
 def stored_plan(run: Run) -> AnyPlan:
-    """The plan that a run was started with."""
+    """The plan that a run was started with, or the last that it was resumed with."""
     if run.kind not in ("scan", "gnss") or "plan" not in run.items:
         raise InputError(f"run {run.id} is of kind {run.kind}; only a scan or a recording can be resumed")
 
@@ -84,5 +88,6 @@ def stored_plan(run: Run) -> AnyPlan:
             return run.load(value[_ITEM]) if _ITEM in value else {key: thawed(item) for key, item in value.items()}
         return list(map(thawed, value)) if isinstance(value, list) else value
 
+    later = [int(match[1]) for name in run.items if (match := re.fullmatch(rf"{RESUMED_PLAN}-(\d+)", name))]
     with naming(f"run {run.id}"):
-        return _from_keys(thawed(run.load("plan")))
+        return _from_keys(thawed(run.load(f"{RESUMED_PLAN}-{max(later)}" if later else "plan")))

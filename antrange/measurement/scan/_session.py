@@ -10,6 +10,7 @@ from antrange.db._points import PointWriter, count_points
 from antrange.db._records import Draft, Run, Status
 from antrange.db._schema import runs
 from antrange.db._store import Store
+from antrange.measurement.scan._plans import RESUMED_PLAN, AnyPlan, plan_items
 from antrange.measurement.scan._stopping import Stops
 
 # The UUIDs of runs that this process has stopped taking, but could not mark so, as the disk was full.
@@ -23,18 +24,18 @@ class ChangedError(InstrumentError):
 class Session:
     """`start` is a stored run to go on with, or the draft of one that is stored once the instruments have answered.
 
-    `summary` and `items` are added to the run when it ends.
+    `new_plan` replaces a stored run's own. `summary` and `items` are added to the run when it ends.
     """
 
     writer: PointWriter
 
-    def __init__(self, store: Store, start: Draft | Run, force: bool = False) -> None:
+    def __init__(self, store: Store, start: Draft | Run, force: bool = False, new_plan: AnyPlan | None = None) -> None:
         self.stops = Stops()
         self.number = 1
         self.summary: dict[str, Any] = {"faults": start.summary.get("faults", 0)}
         self.items: dict[str, Any] = {}
         self.resumed = start if isinstance(start, Run) else None
-        self._store, self._start, self._force = store, start, force
+        self._store, self._start, self._force, self._new_plan = store, start, force, new_plan
         self._run: Run | None = None
         self._events: list[str] = []
         self._open = ExitStack()
@@ -90,8 +91,10 @@ class Session:
             raise ChangedError(f"the set-up has changed: {listed}. Put it back as it was, or resume with --force")
         text = f"resumed at point {self.count + 1}" + (f" by force, though {listed}" if changes else "")
         run = self._store.get(self.resumed.id)
+        items = plan_items(self._new_plan, f"{RESUMED_PLAN}-{self.number}") if self._new_plan else {}
         with self._store._transaction(write=True) as connection:
-            write_item(connection, run.id, _snapshot_name(self.number), snapshot)
+            for name, value in {_snapshot_name(self.number): snapshot, **items}.items():
+                write_item(connection, run.id, name, value)
             if changes:
                 # Noted at once, or a kill would leave the mixed points unmarked.
                 connection.execute(runs.update().filter_by(id=run.id).values(notes=[*run.notes, text]))
@@ -137,11 +140,16 @@ class Session:
             _unreleased.remove(run.uuid)
             self.log(f"stopped after {self.count} points: {cause}")
         advice = f"run {run.id} keeps its {self.count} points; `antrange resume {run.id}` continues it"
-        vars(error)["_stopped"] = {"run": run.id, "kind": run.kind, "status": status, "points": self.count}
+        mark_stopped(error, run, status, self.count)
         if not isinstance(error, AntrangeError):
             error.add_note(advice)
         elif not refused:
             error.args = (f"{error}; {advice}",)
+
+
+def mark_stopped(error: BaseException, run: Run, status: str, points: int) -> None:
+    """Put on an exception what `--json` prints of the run that it stopped."""
+    vars(error)["_stopped"] = {"run": run.id, "kind": run.kind, "status": status, "points": points}
 
 
 def _snapshot_name(number: int) -> str:

@@ -19,8 +19,8 @@ S21 = [3.25 - 0.5j, 0.25 + 0.125j, -1 + 0j]
 PAIRS = [3.25, -0.5, 0.25, 0.125, -1, 0]
 DATA = struct.pack("<6d", *PAIRS)
 BAND = ["SENS1:SWE:TYPE LIN", "SENS1:FREQ:STAR 1000000000", "SENS1:FREQ:STOP 2000000000", "SENS1:SWE:POIN 3"]
-HEALTH = "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SOUR1:POW?;:OUTP?;:SENS1:CORR:STAT?;:SYST:ERR?"
-WELL = '+1.00000000000E+009;+2.00000000000E+009;-1.00000000000E+001;1;1;+0,"No error"'
+HEALTH = "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SOUR1:POW?;:OUTP?;:SENS1:CORR:STAT?;:SENS1:AVER?;:SYST:ERR?"
+WELL = '+1.00000000000E+009;+2.00000000000E+009;-1.00000000000E+001;1;1;0;+0,"No error"'
 PNA_DATA = "CALC1:PAR:SEL 'antrange_S21';:CALC1:DATA? SDATA"
 PNA_SETUP = [
     ("*CLS;*IDN?", "Agilent Technologies,N5230C,MY49001234,A.09.42.01"),
@@ -114,6 +114,7 @@ def test_a_sweep_that_cant_be_trusted_is_refused_and_ends_the_connection(steps, 
 
 
 def ena_steps(identity, bandwidth, form, axis, data):
+    averaging = (HEALTH, WELL.replace(";0;", ";1;"))
     return [
         ("*CLS;*IDN?", identity),
         ("INIT1:CONT?", "1"),
@@ -133,15 +134,15 @@ def ena_steps(identity, bandwidth, form, axis, data):
         form,
         "FORM:BORD SWAP",
         "OUTP ON",
-        (HEALTH, WELL),
+        averaging,
         ("SENS1:SWE:POIN?", "3"),
         ("SENS1:FREQ:DATA?", axis),
         (f"{bandwidth}?", "1000"),
         ("SENS1:AVER:COUN?", "4"),
-        ("SENS1:SWE:TIME?", "0.01"),
+        *([] if identity.startswith("CMT") else [("SENS1:SWE:TIME?", "0.01")]),
         ("SENS1:AVER:CLE;:TRIG:SING;*OPC?", "1"),
         ("CALC1:PAR1:SEL;:CALC1:SEL:DATA:SDAT?", data),
-        (HEALTH, WELL),
+        averaging,
         ("CALC1:PAR1:DEF?", "S21"),
         ("OUTP OFF;:OUTP?", "0"),
         "INIT1:CONT 1",
@@ -163,7 +164,7 @@ def test_copper_mountain_is_read_as_text_over_a_socket():
 
 
 def test_rohde_schwarz_triggers_each_average_and_leaves_rf_off_as_it_found_it():
-    health = (HEALTH.replace("OUTP", "OUTP1"), '1000000000;2000000000;-10;1;0;0,"No error"')
+    health = (HEALTH.replace("OUTP", "OUTP1"), '1000000000;2000000000;-10;1;0;1;0,"No error"')
     steps = [
         ("*CLS;*IDN?", "Rohde-Schwarz,ZNB8-4Port,1311601044100005,2.90.1.125"),
         ("TRIG1:SEQ:SOUR?", "IMM"),
@@ -325,6 +326,7 @@ def test_librevna():
         ("VNA:TRAC:LIST?", "S11,S12,S21,S22"),
         "VNA:TRAC:NEW antrange_S21",
         "VNA:TRAC:PARAM antrange_S21 S21",
+        "VNA:TRAC:RESUME antrange_S21",
         well,
         ("VNA:FREQ:START?", "1000000000"),
         ("VNA:ACQ:POINTS?", "3"),
@@ -333,6 +335,7 @@ def test_librevna():
         ("VNA:ACQ:AVG?", "1"),
         *swept,
         *swept,
+        ("VNA:TRAC:PAUSED? antrange_S21", "FALSE"),
         ("DEV:STA:ADCOVER?", "FALSE"),
         ("DEV:STA:UNLO?", "FALSE"),
         ("DEV:STA:UNLEV?", "FALSE"),

@@ -1,5 +1,6 @@
 """Scanning, storing, stopping, resuming and replaying."""
 
+import json
 import re
 import signal
 import sqlite3
@@ -137,14 +138,19 @@ def test_a_scripts_objects_are_stored_for_resuming_and_calibrating():
     assert np.nanmax(run.load().gain_db) == pytest.approx(2.151, abs=0.002)
 
 
-def test_a_calibration_that_failed_after_the_scan_is_run_again():
+def test_a_calibration_that_failed_after_the_scan_is_run_again(cli):
     horn = measure(plan({"kind": "point"}, {"fitted": "horn"}))
     (table := Path("horn.csv")).write_text("frequency_hz,gain_dbi\n8e8,15\n2e9,15\n")
     keys = plan(calibrate=[{"method": "transfer", "reference": horn.id, "standard": "horn.csv"}])
     with pytest.raises(InputError, match=r"run 2 is complete and stored, but its calibration failed.*horn\.csv"):
         measure(keys, on_point=lambda point: point.index or table.rename("away.csv"))
+    stopped = cli("resume", 2, "--json")
+    assert json.loads(stopped.out) == {"run": 2, "kind": "scan", "status": "complete", "points": 14}
     Path("away.csv").rename(table)
-    assert np.nanmax(resume(2).load().gain_db) == pytest.approx(2.151, abs=0.002)
+    assert cli("calibrate", "losses", 2, "--part", "cable=1").code == 0
+    printed = cli("resume", 2, "--json").json
+    assert (printed["raw_run"], printed["points"], Store().get(printed["run"]).kind) == (2, 14, "calibration")
+    assert (printed["peak_db"], printed["peak_theta_deg"]) == (pytest.approx(2.151, abs=0.002), 0)
     with pytest.raises(InputError, match="already complete"):
         resume(2)
 
@@ -171,6 +177,19 @@ def test_a_changed_set_up_is_refused_unless_forced(change, message):
     assert (Store().get(1).status, len(run.load())) == ("interrupted", 7)
     with pytest.warns(AntrangeWarning, match="at point 8 by force"):
         assert "by force" in resume(run, plan=plan(**change), force=True).notes[0]
+
+
+def test_instruments_given_on_resuming_are_kept_for_the_next_time():
+    run = interrupted(plan(), 2)
+    with pytest.raises(KeyboardInterrupt):
+        resume(
+            run,
+            plan=plan(positioner={name: {"driver": "grbl"} for name in ("azimuth", "roll", "source")}),
+            on_point=stop_after(2),
+        )
+    run = resume(run)
+    used = [run.load(name)["axes"]["roll"]["driver"] for name in ("instruments", "instruments-2", "instruments-3")]
+    assert used == ["gs232", "grbl", "grbl"]
 
 
 @pytest.mark.parametrize("sweep", [SWEEP, {"frequency_hz": 1e9}])

@@ -1,17 +1,22 @@
 """A lab's own drivers on a range built of rotation matrices, from the manual's words on how each axis turns."""
 
 import json
+import re
+import runpy
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from antrange import AntrangeWarning, InstrumentError, Store, load_pattern, measure, resume
-from antrange.instruments import Channel, Positioner, Setup, Vna
+from antrange import AntrangeWarning, InputError, InstrumentError, Store, load_pattern, measure, resume
+from antrange.instruments import Channel, Positioner, Rig, Setup, Vna, VnaSpec
 from antrange.instruments.positioner._registry import DRIVERS as POSITIONERS
+from antrange.instruments.vna._driver import Driver
 from antrange.instruments.vna._registry import DRIVERS as ANALYSERS
-from tests.measurement.scan.ranges import content, friis, plan
+from antrange.measurement import simulate
+from tests.measurement.scan.ranges import DIPOLE, SWEEP, content, friis, interrupted, plan
 
 AXES = ("azimuth", "elevation", "roll", "source")
 # The range's y is up and its z points at the source. Seen from an axis's tip, a positive turn is anticlockwise.
@@ -45,10 +50,16 @@ def lab(monkeypatch):
         def position(self):
             return dict(state.angles)
 
+        def stop(self):
+            pass
+
     class Analyser(Vna):
         identity = "own"
 
         def __init__(self, spec, clock):
+            self.buffer = np.zeros(1, complex)
+
+        def rf_off(self):
             pass
 
         def configure(self, sweep):
@@ -58,11 +69,12 @@ def lab(monkeypatch):
             state.sweeps += 1
             if state.sweeps in state.at_sweep:
                 state.slip_deg = state.at_sweep[state.sweeps]
-                raise InstrumentError("the mains dipped")
+                raise (InstrumentError if state.sweeps % 2 else ConnectionResetError)("the mains dipped")
             azimuth, elevation, roll, source = np.radians(list(state.angles.values()))
             turns = [0, -azimuth - np.radians(state.slip_deg), 0], [elevation, 0, 0], [0, 0, -roll]
             body = STACKS[state.mount](*map(Rotation.from_rotvec, turns)).as_matrix()
-            return {"S21": np.array([body @ field(body[2]) @ [np.cos(source), np.sin(source), 0]])}
+            self.buffer[:] = body @ field(body[2]) @ [np.cos(source), np.sin(source), 0]
+            return {"S21": self.buffer}
 
     def keys(scan, mount="roll-over-azimuth", axes=("azimuth",), retries=5, **positioner):
         state.mount = mount
@@ -149,3 +161,61 @@ def test_a_plan_with_a_labs_own_drivers_can_be_rehearsed(lab):
         scan = measure(plan(CUT, vna={"driver": "own"}, positioner={"azimuth": {"driver": "own"}})).load()
     np.testing.assert_allclose(np.abs(scan.s21), friis(scan), rtol=1e-5, atol=1e-9)
     assert lab.sweeps == 0
+
+
+def test_a_driver_that_gives_decibels_is_refused_and_a_frozen_trace_is_warned_of(lab, monkeypatch):
+    keys = lab.plan(CUT) | {"sweep": SWEEP}
+    monkeypatch.setattr(ANALYSERS.added["own"], "sweep", lambda _: {"S21": [-31.0] * 5})
+    with pytest.raises(InputError, match="looks like decibels"):
+        measure(keys)
+    assert len(Store().load(1)) == 0
+    monkeypatch.setattr(ANALYSERS.added["own"], "sweep", lambda _: {"S21": [0.01 - 0.02j] * 5})
+    with pytest.warns(AntrangeWarning, match="point 2 reads exactly as the one before it"):
+        assert len(measure(keys).notes) == 1
+
+
+def served_plan(simulators, vna, positioner, address):
+    """A plan with no virtual table, whose drivers reach the simulators as they would reach instruments."""
+    azimuth = {"driver": positioner, "address": simulators.addresses[address], "settle_s": 0, "speed_deg_s": 1e4}
+    return {
+        "scan": {"kind": "cut", "theta_deg": "10:70:20", "polarisation": "theta"},
+        "sweep": SWEEP | {"points": 3},
+        "vna": {"driver": vna, "address": simulators.addresses[vna.removeprefix("lab-")], "timeout_s": 60},
+        "positioner": {"azimuth": azimuth | {"timeout_s": 60}},
+    }
+
+
+def test_the_manuals_own_drivers_measure_on_the_simulators(root, monkeypatch):
+    monkeypatch.setattr(POSITIONERS, "added", {})
+    monkeypatch.setattr(ANALYSERS, "added", {})
+    page = (root / "docs" / "instruments.md").read_text(encoding="utf-8").partition("## Writing a driver")[2]
+    Path("drivers.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), encoding="utf-8")
+    runpy.run_path("drivers.py")
+    with simulate({"virtual": {"antenna": DIPOLE, "dispersive": False}}) as simulators:
+        scan = measure(served_plan(simulators, "lab-pna", "lab-table", "ets2090")).load()
+    assert scan.theta_deg.tolist() == [10, 30, 50, 70]
+    np.testing.assert_allclose(np.abs(scan.s21), friis(scan), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "query"),
+    [("pna", "SENS:SWE:MODE?"), ("ena", "TRIG:SOUR?"), ("hp8753", "TRIG?;"), ("librevna", "VNA:ACQ:SINGLE?")],
+)
+def test_resuming_gives_back_the_trigger_mode_that_a_killed_scan_could_not(name, query, monkeypatch):
+    with simulate(DIPOLE) as simulators:
+        answer = simulators._servers[name].simulator.answer
+        before = answer(query)
+        with monkeypatch.context() as killed:
+            killed.setattr(Rig, "make_safe", lambda rig: [])
+            killed.setattr(Driver, "close", lambda driver: driver._link.close())
+            run = interrupted(served_plan(simulators, name, "ets2090", "ets2090"), 3)
+        assert answer(query) != before
+        resume(run)
+        assert answer(query) == before
+
+
+def test_a_stored_trigger_mode_cant_smuggle_in_a_command():
+    driver = ANALYSERS.find("pna")(VnaSpec(address="127.0.0.1:1"))
+    driver.operator_mode = {"TRIG:SOUR": "IMM", "SENS1:SWE:MODE": "HOLD"}
+    driver.recall_mode({"TRIG:SOUR": "EXT;*RST", "SENS1:SWE:MODE": "CONT", "SOUR1:POW": "20"})
+    assert driver.operator_mode == {"TRIG:SOUR": "IMM", "SENS1:SWE:MODE": "CONT"}

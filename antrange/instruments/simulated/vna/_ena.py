@@ -79,11 +79,15 @@ class EnaSimulator(ScpiSimulator):
 
 
 class CopperMountainSimulator(EnaSimulator):
-    """As its manual says of the raw socket, it sends no binary block."""
+    """As its manual says of the raw socket, it sends no binary block. Nor does it foretell its sweep time."""
 
     identity = "CMT, C1220, SIMULATED, 21.3.1/2"
     limits = Limits((100e3, 20e9), range(2, 200_002), series((1, 1.5, 2, 3, 5, 7), 2e6), (-60, 10))
     sign = ""
+
+    def preset(self) -> None:
+        super().preset()
+        del self._table["SENS:SWE:TIME"], self._table["SENS:SWE:TIME?"]
 
     def block(self, values: Floats) -> bytes:
         if self.format[1] is not None:

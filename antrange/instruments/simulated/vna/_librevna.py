@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from antrange._core.units import Complexes
 from antrange.instruments.simulated._bench import Bench
 from antrange.instruments.simulated._server import Simulator
 from antrange.instruments.simulated.vna._analyser import Analyser, Limits, Refused
@@ -38,6 +39,7 @@ class LibreVnaSimulator(Simulator):
         self.analyser.averaging = True
         self.continuous = True
         self._traces = {name: name for name in ("S11", "S12", "S21", "S22")}
+        self._paused: dict[str, Complexes] = {}
         self._status = 0
         self._table = self._commands()
 
@@ -50,7 +52,7 @@ class LibreVnaSimulator(Simulator):
                 self._status |= 32
                 continue
             try:
-                reply = handler(rest.strip())
+                reply = handler(rest.strip().upper())
             except Refused:
                 self._status |= 16
                 continue
@@ -96,7 +98,10 @@ class LibreVnaSimulator(Simulator):
             "VNA:ACQ:RUN": lambda _: setattr(vna, "rf_on", True),
             "VNA:ACQ:STOP": lambda _: setattr(vna, "rf_on", False),
             "VNA:TRAC:LIST?": lambda _: ",".join(self._traces),
-            "VNA:TRAC:NEW": lambda name: self._traces.setdefault(name, "S11"),
+            "VNA:TRAC:NEW": self._new,
+            "VNA:TRAC:PAUSE": lambda name: self._paused.setdefault(name, self._trace(name)),
+            "VNA:TRAC:PAUSED?": lambda name: bool(self._parameter(name)) and name in self._paused,
+            "VNA:TRAC:RESUME": lambda name: (self._parameter(name), self._paused.pop(name, None)),
             "VNA:TRAC:PARAM": self._define,
             "VNA:TRAC:PARAM?": self._parameter,
             "VNA:TRAC:DATA?": self._data,
@@ -115,6 +120,14 @@ class LibreVnaSimulator(Simulator):
             vna.restart_average()
             vna.trigger(list(self._traces.values()), vna.average_count)
 
+    def _new(self, name: str) -> None:
+        if name in self._traces:
+            raise Refused(-221, "a second trace of one name, which the program would add, is not simulated")
+        self._traces[name] = "S11"
+
+    def _trace(self, name: str) -> Complexes:
+        return self._paused.get(name, self.analyser.trace(self._parameter(name), self.continuous))
+
     def _parameter(self, name: str) -> str:
         if name not in self._traces:
             raise Refused(-224, "no such trace")
@@ -126,9 +139,8 @@ class LibreVnaSimulator(Simulator):
         self._traces[name] = s_parameter(parameter)
 
     def _data(self, name: str) -> str:
-        vna = self.analyser
-        trace = vna.trace(self._parameter(name), self.continuous)
-        if abs(trace[0]) > 1e30:
+        vna, trace = self.analyser, self._trace(name)
+        if len(trace) != vna.points or abs(trace[0]) > 1e30:
             return "EMPTY"
         # In zero span the trace runs against time.
         axis = np.rint(vna.frequency_hz) if vna.stop_hz > vna.start_hz else np.linspace(0, vna.sweep_time_s, vna.points)
