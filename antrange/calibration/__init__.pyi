@@ -6,8 +6,6 @@ from ._drift import Drift as Drift
 from ._drift import add_drift as add_drift
 from ._drift import measure_drift as measure_drift
 from ._drift import remove_drift as remove_drift
-from ._gain import far_field_m as far_field_m
-from ._gain import path_loss_db as path_loss_db
 from ._gain import three_antenna_gains_db as three_antenna_gains_db
 from ._gain import transfer_gain_db as transfer_gain_db
 from ._gain import transmission_db as transmission_db
@@ -15,7 +13,6 @@ from ._gain import two_antenna_gain_db as two_antenna_gain_db
 from ._gate import Gate as Gate
 from ._gate import add_echo as add_echo
 from ._gate import find_gate as find_gate
-from ._gate import impulse_response as impulse_response
 from ._gate import time_gate as time_gate
 from ._losses import insertion_loss_db as insertion_loss_db
 from ._losses import mismatch_loss_db as mismatch_loss_db

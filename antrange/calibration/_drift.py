@@ -1,10 +1,11 @@
 """Drift of the range's level and phase, from a scan's returns to one angle."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from antrange._core.errors import InputError, warn
+from antrange._core.errors import InputError, unknown, warn
 from antrange._core.units import Complexes, Floats
 from antrange.calibration._readings import NEPER_DB, with_sweeps
 from antrange.pattern._scan import Scan
@@ -18,7 +19,7 @@ class Drift:
     level_db: Floats
     phase_deg: Floats
 
-    def response(self, time_s: Floats) -> Complexes:
+    def _response(self, time_s: Floats) -> Complexes:
         """The factor at any times: straight lines between those known, and steady beyond them."""
         place = np.interp(time_s, self.time_s, np.arange(len(self.time_s)))
         before = np.minimum(place.astype(int), len(self.time_s) - 2)
@@ -37,8 +38,10 @@ class Drift:
         return float(np.sqrt(np.mean(missed**2)))
 
 
-def measure_drift(scan: Scan, *, to: str = "first") -> Drift:
+def measure_drift(scan: Scan, *, to: Literal["first", "last"] = "first") -> Drift:
     """The drift since the first reference return, or until the last one."""
+    if to not in ("first", "last"):
+        raise unknown("return", to, ["first", "last"])
     chosen = np.flatnonzero(scan.reference)
     if len(chosen):
         # Returns in another polarisation see another level, so only the strongest is followed.
@@ -63,7 +66,7 @@ def measure_drift(scan: Scan, *, to: str = "first") -> Drift:
 
 def add_drift(scan: Scan, drift: Drift) -> Scan:
     """The scan as a drifting range would give it."""
-    return with_sweeps(scan, lambda values: values * drift.response(scan.time_s))
+    return with_sweeps(scan, lambda values: values * drift._response(scan.time_s))
 
 
 def remove_drift(scan: Scan, drift: Drift) -> Scan:

@@ -54,10 +54,15 @@ def _spread(residual: Floats, cause: Floats) -> Floats:
 
 
 class Fit:
-    """A fit in progress. Without a phase it is that of a trace with no ripple."""
+    """A fit in progress, to the levels less `shapes_db`. Without a phase it is that of a trace with no ripple."""
 
-    def __init__(self, position: Floats, level_db: Floats, phase: Floats | None, *, known: bool = False) -> None:
-        self._level = level_db / DB
+    def __init__(
+        self, position: Floats, level_db: Floats, shapes_db: Floats, phase: Floats | None, *, known: bool = False
+    ) -> None:
+        self._read, self._level = level_db / DB, (level_db - shapes_db) / DB
+        # A recorder's rounding is noise too, even where it draws a clean staircase.
+        steps = np.diff(np.unique(level_db.round(6)))
+        self._least_noise = max(_LEAST_NOISE, steps.min() / 12**0.5 / DB if len(steps) > 2 else 0)
         self._given = phase if known else None
         count = len(position)
         cycles = 0 if phase is None else np.abs(np.diff(phase)).sum() / (2 * np.pi)
@@ -116,15 +121,15 @@ class Fit:
     def _weigh(self, residual: Floats, freedom: float) -> None:
         """Receiver noise grows in decibels as the level falls, and a motor's jitter shows on the ripple's flanks."""
         count = len(residual)
-        noise = _spread(residual, residual - self._level)
+        noise = _spread(residual, residual - self._read)
         if self._curves == 4:
             jitter = _spread(residual, np.abs(self._state(self._coefficients, 0.1)[1][:, 3]))
             # Each cause mimics the other a little, so the stronger is taken out first.
             if jitter.max() * noise.min() > noise.max() * jitter.min():
-                noise = jitter * _spread(residual / np.maximum(jitter, 1e-12), residual - self._level)
+                noise = jitter * _spread(residual / np.maximum(jitter, 1e-12), residual - self._read)
         noise *= np.sqrt(count / max(count - freedom, 0.05 * count))
         # It is lowered by degrees, so that the fit settles on the broad shape first.
-        self._noise = np.maximum(noise, np.maximum(self._noise / 2, _LEAST_NOISE))
+        self._noise = np.maximum(noise, np.maximum(self._noise / 2, self._least_noise))
         self._weight = 1 / np.maximum(1, (residual / self._noise / 3) ** 2)
 
     def improve(self, steps: int) -> Envelopes:
@@ -143,6 +148,12 @@ class Fit:
             least = 1e-7 * np.median(self._noise) ** 2 * self._splines.segments / len(residual)
             self._prior = np.clip(prior, least, _ROUGHEST[: self._curves])
         return self._envelopes(residual, solution)
+
+    def linearised(self) -> tuple[Floats, Floats, Floats]:
+        """The readings in dB as a sum of ln P₀, a and b times their slopes; those slopes; and each reading's noise."""
+        residual, slopes = self._state(self._coefficients, TROUGH)
+        values = self._splines.values(self._coefficients)
+        return DB * (residual + (slopes * values)[:, :3].sum(axis=1)), slopes[:, :3], DB * self._noise
 
     def _envelopes(self, residual: Floats, solution: Solution) -> Envelopes:
         values = np.zeros((len(residual), 4))

@@ -38,8 +38,9 @@ _WEAKEST_ECHO_DB = -42.0
 # A weak pulse within so many periods of the carrier is a reflection inside a horn, and part of its gain.
 _OWN_PERIODS = 20
 _OWN_DB = -28.0
+_EARLIER_DB = -18.0
 # So many sweeps show every path, and smooth the noise between them.
-_MOST_SEARCHED = 64
+_MOST_SEARCHED = 48
 # A filter up to this long is quicker as a banded matrix, so many frequencies at a time, than by transforms.
 _SHORT_TAPS = 129
 _BAND_ROWS = 16
@@ -60,6 +61,8 @@ class Gate:
     def __post_init__(self) -> None:
         if not self.stop_s > self.start_s:
             raise InputError("the gate should stop after it starts")
+        if self.edge_s is not None and not self.edge_s > 0:
+            raise InputError(f"edge_s should be above zero, not {self.edge_s:g}")
 
 
 def step_hz(frequency_hz: Floats) -> float:
@@ -101,7 +104,9 @@ def impulse_response(data: Readings) -> tuple[Floats, Floats]:
     rows = _searched(_whole_sweeps(data))
     # The power's spectrum is twice as wide as the sweep, so this few samples interpolate exactly.
     count = fft.next_fast_len(2 * rows.shape[1])
-    parts = fft.fft((rows * kaiser(rows.shape[1], 7.0)).astype(np.complex64), count).view(np.float32)
+    padded = np.zeros((len(rows), count), np.complex64)
+    np.multiply(rows, kaiser(rows.shape[1], 7.0), out=padded[:, : rows.shape[1]], casting="same_kind")
+    parts = fft.fft(padded, overwrite_x=True).view(np.float32)
     total = np.einsum("ij,ij->j", parts, parts).astype(float)
     if not total.max() > 0:
         raise InputError("holds no signal")
@@ -135,6 +140,11 @@ def find_gate(data: Readings) -> Gate:
     rings = max(np.argmax(np.append(side, -np.inf) < max(-35, least)) for side in sides) * tick - 2.1 * resolution
     rings = max([rings, *(index * tick for index, _ in set(humps) - set(echoes))])
     rings = max(rings, 0) + 0.25 * resolution
+    if earlier := [index for index in _humps(sides[1], max(_EARLIER_DB, least)) if index > near]:
+        warn(
+            f"a weaker path comes {earlier[-1] * tick * 1e9:.3g} ns before the one that was kept; unless it is leakage "
+            "or a late echo's repeat, that is the direct path: give the gate's times"
+        )
     if echoes:
         index, echo_db = min(echoes)
         shut = 0.95 * index * tick

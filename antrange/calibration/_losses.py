@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from antrange._core.errors import InputError
+from antrange._core.errors import InputError, warn
 from antrange._core.units import Floats, from_db, to_db
 
 if TYPE_CHECKING:
@@ -32,8 +32,18 @@ def split_db(ways: int) -> float:
 
 
 def insertion_loss_db(branches_db: ArrayLike, ideal_split_db: float = 0.0) -> float:
-    """The mean of the losses measured from a feed's input to each of its outputs, less the ideal split."""
-    return float(np.mean(np.asarray(branches_db, dtype=float)) - ideal_split_db)
+    """The mean of the losses measured from a feed's input to each of its outputs, less the ideal split.
+
+    It holds for a feed that divides evenly, and there is a warning if the outputs differ enough to matter.
+    """
+    branches = np.asarray(branches_db, dtype=float)
+    loss, by_power = branches.mean() - ideal_split_db, -to_db(np.mean(from_db(-2 * branches))) / 2 - ideal_split_db
+    if loss - by_power > 0.05:
+        warn(
+            f"the outputs differ by {np.ptp(branches):.1f} dB: their mean gives a loss of {loss:.2f} dB, but the power "
+            f"that reaches none of them is {by_power:.2f} dB; for a tapered feed, give that number"
+        )
+    return float(loss)
 
 
 def network_loss_db(network: "Network", ways: int | None = None) -> Floats:

@@ -9,7 +9,16 @@ from numpy.typing import ArrayLike
 from antrange._core.errors import InputError
 from antrange._core.units import Array, Floats, from_db
 from antrange.calibration._gate import kaiser, step_hz
-from antrange.calibration._readings import Data, Swept, flagged, sweeps, with_floor, with_meta, with_sweeps
+from antrange.calibration._readings import (
+    Data,
+    Swept,
+    flagged,
+    sweeps,
+    with_floor,
+    with_meta,
+    with_sweeps,
+    without_uncertainty,
+)
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._scan import Scan
 
@@ -80,7 +89,8 @@ def mark_noise(data: Data, floor_db: ArrayLike, *, margin_db: float = 15.0) -> D
     floor: Floats = np.broadcast_to(np.asarray(floor_db, dtype=float), data.frequency_hz.shape)
     if isinstance(data, Scan):
         return with_meta(data, noise_floor_db=floor.tolist(), trusted_above_db=(floor + margin_db).tolist())
-    return cast(Data, with_floor(flagged(data, data.gain_db < floor[:, None, None] + margin_db), floor))
+    pattern: Pattern = without_uncertainty(data)
+    return cast(Data, with_floor(flagged(pattern, pattern.gain_db < floor[:, None, None] + margin_db), floor))
 
 
 def add_noise(data: Swept, floor_db: float, *, seed: int = 0) -> Swept:

@@ -1,7 +1,7 @@
 """Circular gain and axial ratio from the readings of a spinning linear source."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -197,6 +197,8 @@ def _solved(rows: _Rows) -> tuple[dict[str, Array], dict[str, Array], dict[str, 
 def unspin(data: Pattern | Scan) -> tuple[Pattern, dict[str, Floats], dict[str, float]]:
     """As `rotating_linear`, with the strongest cut's readings and envelopes, and figures for the summary."""
     rows = _rows(without_uncertainty(data))
+    if (floor_db := data.meta.get("floor_db")) is not None:
+        rows = replace(rows, voltage=np.where(to_db(rows.voltage) <= floor_db + 1e-6, np.nan, rows.voltage))
     fields, layers, facts = _solved(rows)
     where = data.frequency_hz, rows.theta_deg[:, None], rows.phi_deg[:, None]
     keys = {"level": level_of(data), "polarisation": "dominant", "name": data.name, "meta": data.meta}

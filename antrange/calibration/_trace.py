@@ -1,6 +1,6 @@
 """One cut taken while the source spins: its envelopes, and where and why they can't be trusted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from antrange._core.errors import InputError
 from antrange._core.units import Array, Bools, Complexes, Floats, Ints
 from antrange.calibration._envelope import Envelopes, Fit, hand_share
-from antrange.calibration._nulls import bend_db, null_shapes_db
 from antrange.calibration._ripple import ripple_phases
+from antrange.calibration._sharp import Shape, bend_db, first_nulls, sharp_shapes, total_db
 
 # The order of the readings, and a rising position for each.
 Clock = tuple[Ints, Floats]
@@ -20,6 +20,8 @@ _SPARSE = 3.8  # readings a ripple
 _FEW_RIPPLES = 8
 _SLOW_DEG = 20.0
 _LOBES_DEG = 15.0
+_UNSTEADY = 3.0  # the longest ripple over the shortest
+_TIP = 0.3  # ripples
 _BEND_DB = 3.0  # the second difference of the mean level, from ripple to ripple
 
 
@@ -66,10 +68,11 @@ def _clocks(angle_deg: Floats) -> list[Clock]:
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
-    """A fit to the readings in some order, after the shapes of some nulls were divided out."""
+    """A fit to the readings in some order, after some shapes were divided out. `turns` is the shapes' axis."""
 
     clock: Clock
-    nulls_db: Floats
+    turns: Floats
+    shapes: list[Shape]
     fit: Fit
     found: Envelopes
 
@@ -77,40 +80,73 @@ class _Attempt:
     def ripples(self) -> float:
         return float(np.abs(np.diff(self.found.spin)).sum() / (2 * np.pi))
 
+    @property
+    def shapes_db(self) -> Floats:
+        return total_db(self.shapes, self.turns)
 
-def _attempt(clock: Clock, level_db: Floats, nulls_db: Floats, phase: Floats | None, known: bool = False) -> _Attempt:
-    fit = Fit(clock[1], level_db[clock[0]] - nulls_db, phase, known=known)
-    return _Attempt(clock, nulls_db, fit, fit.improve(10))
+
+def _attempt(
+    clock: Clock,
+    level_db: Floats,
+    phase: Floats | None,
+    known: bool = False,
+    shapes: tuple[Floats, list[Shape]] | None = None,
+) -> _Attempt:
+    turns, taken_out = shapes or (clock[1], [])
+    fit = Fit(clock[1], level_db[clock[0]], total_db(taken_out, turns), phase, known=known)
+    return _Attempt(clock, turns, taken_out, fit, fit.improve(10))
 
 
 def _cheapest(attempts: list[_Attempt]) -> _Attempt:
-    return min(attempts, key=lambda attempt: attempt.found.cost + 10 * attempt.nulls_db.any())
+    return min(attempts, key=lambda attempt: attempt.found.cost + 10 * bool(attempt.shapes))
+
+
+def _even_turns(attempt: _Attempt) -> Floats:
+    """The positions in mean ripples. A trace with none is counted in some that its smooth curve can follow."""
+    if attempt.shapes:
+        return attempt.turns
+    at = attempt.clock[1]
+    return np.asarray((at - at[0]) / np.ptp(at) * (attempt.ripples or min(60, len(at) / 8)))
 
 
 def _without_nulls(first: _Attempt, level_db: Floats, known: bool) -> _Attempt:
     """The attempt again with its nulls divided out, if that fits better."""
     (order, at), best = first.clock, first
-    level = level_db[order]
-    turns = (at - at[0]) / np.ptp(at) * (first.ripples or min(60, len(at) / 8))
+    level, turns = level_db[order], _even_turns(first)
     # A null pulls the fitted phase about, so at first an even one is used.
     spin = first.found.spin if known or not first.ripples else 2 * np.pi * turns
     for _ in range(2):
-        if not (nulls := null_shapes_db(turns, level, best.found.mean_db + best.nulls_db, spin)).any():
+        if not (nulls := first_nulls(turns, level, best.found.mean_db + best.shapes_db, spin)):
             break
-        phases = [None] if not first.ripples else [spin] if known else ripple_phases(at, level - nulls)[:2]
-        best = _cheapest([best, *(_attempt(first.clock, level_db, nulls, phase, known) for phase in phases)])
+        smoother = level - total_db(nulls, turns)
+        phases = [None] if not first.ripples else [spin] if known else ripple_phases(at, smoother)[:2]
+        best = _cheapest([best, *(_attempt(first.clock, level_db, phase, known, (turns, nulls)) for phase in phases)])
         if best is first or known or not first.ripples:
             break
         spin = best.found.spin
     return best
 
 
+def _finished(best: _Attempt, level_db: Floats, known: bool) -> _Attempt:
+    """The attempt settled, and again with every null and corner that its ripple lays bare, if that fits better."""
+    best, turns = replace(best, found=best.fit.improve(15)), _even_turns(best)
+    # A corner pulls the fitted ripple about too, so it is measured again once that has recovered.
+    for _ in range(2):
+        if (shapes := sharp_shapes(turns, best.found.mean_db, *best.fit.linearised(), best.shapes)) == best.shapes:
+            break
+        again = _attempt(best.clock, level_db, best.found.spin if best.ripples else None, known, (turns, shapes))
+        if (better := _cheapest([best, replace(again, found=again.fit.improve(10))])) is best:
+            break
+        best = better
+    return best
+
+
 def _unknown_spin(angle_deg: Floats, level_db: Floats) -> tuple[_Attempt, float]:
     """The best of the guesses at the ripple and of none at all, and the period of one that was too slow to accept."""
-    clocks, none = _clocks(angle_deg), np.zeros(len(level_db))
-    smooth = _attempt(clocks[0], level_db, none, None)
+    clocks = _clocks(angle_deg)
+    smooth = _attempt(clocks[0], level_db, None)
     guesses = [(clock, phase) for clock in clocks for phase in ripple_phases(clock[1], level_db[clock[0]])]
-    best = _cheapest([smooth, *(_attempt(clock, level_db, none, phase) for clock, phase in guesses)])
+    best = _cheapest([smooth, *(_attempt(clock, level_db, phase) for clock, phase in guesses)])
     best = _without_nulls(best, level_db, False)
     if not best.ripples or (period := _travel(angle_deg[best.clock[0]])[-1] / best.ripples) < _LOBES_DEG:
         return best, 0.0
@@ -167,9 +203,19 @@ def _without_ripple(found: Envelopes, slow_deg: float) -> tuple[Bools, dict[str,
     return found.u_db > 0.3, {"none": words}
 
 
-def _judged(
-    angle_deg: Floats, found: Envelopes, nulls_db: Floats, known: bool
-) -> tuple[Bools, dict[str, str], dict[str, float]]:
+def _clipped(level_db: Floats) -> Bools:
+    """The readings at the lowest or highest level, if they run together and far outnumber those next to it."""
+    levels, index, counts = np.unique(level_db.round(6), return_inverse=True, return_counts=True)
+    found = np.zeros(len(level_db), bool)
+    for end, inside in ((0, 1), (len(levels) - 1, len(levels) - 2)) if len(levels) > 2 else ():
+        there = index == end
+        if (there[1:] & there[:-1]).sum() >= 3 and counts[end] > 4 * counts[inside]:
+            found |= there
+    return found
+
+
+def _judged(angle_deg: Floats, best: _Attempt, known: bool) -> tuple[Bools, dict[str, str], dict[str, float]]:
+    found = best.found
     turns = np.append(0, np.cumsum(np.abs(np.diff(found.spin)))) / (2 * np.pi)
     ripples = float(turns[-1])
     samples = float(1 / max(np.median(np.diff(turns)), ripples / len(turns) / 4))
@@ -181,8 +227,9 @@ def _judged(
     poor = (misfit > 5 * found.noise_db**2) & (misfit > 0.15**2)
     doubtful = maximum_filter1d(sharp | poor | (found.u_db > 0.3), max(1, round(samples / 2)))
     # In the pit of a null, the polarisation is that of its two sides.
-    doubtful |= nulls_db < (-20 if samples > 10 else -8)
-    strong = gain_db + nulls_db > (gain_db + nulls_db).max() - 10
+    doubtful |= total_db((shape for shape in best.shapes if shape.is_null), best.turns) < (-20 if samples > 10 else -8)
+    whole_db = gain_db + best.shapes_db
+    strong = whole_db > whole_db.max() - 10
     scatter = float(np.median(found.noise_db[strong]))
     complaints = {}
     if ripples < _FEW_RIPPLES or period > _SLOW_DEG or sharp[strong].mean() > 0.2:
@@ -198,6 +245,16 @@ def _judged(
             "be an alias; take 6 or more in each half turn of the source"
         )
         doubtful |= samples < 2.5
+    lengths = np.diff(np.interp(np.arange(0, ripples, 0.5), turns, best.clock[1]))
+    if not known and not complaints and lengths.max() > _UNSTEADY * lengths.min():
+        # An alias magnifies the spin's changes, and stands still wherever the spin keeps step with the readings.
+        complaints["unsteady"] = (
+            f"the ripple's rate changes {lengths.max() / lengths.min():.0f}-fold: either the spin is too slow in "
+            "places, or it is too sparsely sampled and this is its alias; where it slows or fades, it may have been "
+            "lost, and is marked as unreliable"
+        )
+        doubtful |= np.interp(2 * turns - 0.5, np.arange(len(lengths)), lengths) > 2 * lengths.min()
+        doubtful |= np.abs(found.stokes) < np.median(np.abs(found.stokes)) / 2
     if scatter > 0.5:
         complaints["scatter"] = (
             f"the readings scatter by {scatter:.1f} dB about the fitted ripple: they are noisy, or the spin is too "
@@ -226,11 +283,18 @@ def resolve_trace(angle_deg: Floats, voltage: Array, source_deg: Floats | None =
         best, slow_deg = _unknown_spin(angle_deg[known], level)
     else:
         clock, spin = (np.arange(len(known)), _travel(angle_deg[known])), np.unwrap(2 * np.radians(source_deg[known]))
-        best, slow_deg = _without_nulls(_attempt(clock, level, 0 * level, spin, True), level, True), 0.0
-    order, found, nulls = best.clock[0], best.fit.improve(15), best.nulls_db
+        best, slow_deg = _without_nulls(_attempt(clock, level, spin, True), level, True), 0.0
+    best = _finished(best, level, source_deg is not None)
+    order, found = best.clock[0], best.found
     taken, hand = known[order], np.zeros(len(known))
     if np.ptp(found.spin) > 0:
-        doubtful, complaints, facts = _judged(angle_deg[taken], found, nulls, source_deg is not None)
+        doubtful, complaints, facts = _judged(angle_deg[taken], best, source_deg is not None)
+        if (clipped := _clipped(level[order])).any():
+            doubtful |= maximum_filter1d(clipped, round(4 * facts["readings_a_ripple"]) + 1)
+            complaints["clipped"] = (
+                f"{clipped.sum()} readings lie flat at {level[order][clipped][0]:.2f} dB, as if clipped: near them "
+                "the axial ratio reads low and the gain is wrong; --floor leaves out those at the bottom of a chart"
+            )
         if source_deg is not None and voltage.imag.any():
             # A source that was given its angle less half a turn reads with the opposite sign.
             sign = np.sign(np.cos(found.spin / 2 - np.radians(source_deg[taken])))
@@ -240,11 +304,20 @@ def resolve_trace(angle_deg: Floats, voltage: Array, source_deg: Floats | None =
             _without_ripple(found, slow_deg),
             {"scatter_db": float(np.median(found.noise_db))},
         )
+    if tips := [shape.place for shape in best.shapes if shape.width < _TIP]:
+        for place in tips:
+            doubtful |= np.abs(best.turns - place) < _TIP
+        first = angle_deg[taken][np.abs(best.turns - tips[0]).argmin()]
+        complaints["tips"] = (
+            f"the pattern has nulls or corners that are narrower than a ripple, as at {first:.1f} degrees: the spin is "
+            "too slow for their tips, which are marked as unreliable"
+        )
 
     def spread(values: Array, missing: float) -> Array:
         whole = np.full(len(voltage), missing, dtype=values.dtype)
         whole[taken] = values
         return whole
 
-    mean_db, depth, u_db = (spread(v, np.nan) for v in (found.mean_db + nulls, np.abs(found.stokes), found.u_db))
+    curves = found.mean_db + best.shapes_db, np.abs(found.stokes), found.u_db
+    mean_db, depth, u_db = (spread(values, np.nan) for values in curves)
     return Resolved(mean_db, depth, u_db, spread(doubtful, False), spread(hand, 0), facts, complaints)

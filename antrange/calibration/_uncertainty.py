@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from antrange._core.errors import InputError, unknown, warn
 from antrange._core.spec import Spec
 from antrange._core.units import Floats, from_db, to_db
+from antrange.calibration._keys import Decibels, Distance, ReturnLoss, about
 from antrange.calibration._readings import MOST_U_DB, NEPER_DB, noise_db, with_meta
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._polarisation import PAIRS
@@ -20,11 +21,6 @@ _KINDS = ("common", "independent")
 
 Size = Annotated[float, Field(ge=0, le=100)]
 Below = Annotated[float, Field(lt=0, ge=-300)]
-ReturnLoss = Annotated[float, Field(gt=0, le=300)]
-
-
-def _about(text: str, default: Any = None) -> Any:
-    return Field(default, description=text)
 
 
 class Term(Spec):
@@ -57,25 +53,25 @@ class Term(Spec):
 class Budget(Spec):
     """What is known of a range's errors. Uncertainties are standard ones (k = 1) unless a key says otherwise."""
 
-    standard_db: Size | None = _about("Uncertainty of the standard's gain, at the coverage factor standard_k.")
-    standard_k: Annotated[float, Field(ge=0.1, le=10)] = _about("The certificate's coverage factor, often 2.", 1.0)
-    mismatch_db: Size | None = _about("Uncertainty from mismatch, if not from the three return losses.")
-    port_return_loss_db: ReturnLoss | None = _about("Return loss looking into the cable that the antennas are on.")
-    antenna_return_loss_db: ReturnLoss | None = _about("Return loss of the antenna.")
-    standard_return_loss_db: ReturnLoss | None = _about("Return loss of the standard.")
-    distance_u_m: Size | None = _about("Uncertainty of the distance; in a transfer, of the two distances' difference.")
-    distance_m: Annotated[float, Field(gt=0)] | None = _about("The distance, if no earlier step knew it.")
-    drift_db: Size | None = _about("Drift that is left. Default: what the drift step found.")
-    noise_floor_db: Annotated[float, Field(ge=-300, le=300)] | None = _about(
+    standard_db: Size | None = about("Uncertainty of the standard's gain, at the coverage factor standard_k.")
+    standard_k: Annotated[float, Field(ge=0.1, le=10)] = about("The certificate's coverage factor, often 2.", 1.0)
+    mismatch_db: Size | None = about("Uncertainty from mismatch, if not from the three return losses.")
+    port_return_loss_db: ReturnLoss | None = about("Return loss looking into the cable that the antennas are on.")
+    antenna_return_loss_db: ReturnLoss | None = about("Return loss of the antenna.")
+    standard_return_loss_db: ReturnLoss | None = about("Return loss of the standard.")
+    distance_u_m: Size | None = about("Uncertainty of the distance; in a transfer, of the two distances' difference.")
+    distance_m: Distance | None = about("The distance, if no earlier step knew it.")
+    drift_db: Size | None = about("Drift that is left. Default: what the drift step found.")
+    noise_floor_db: Decibels | None = about(
         "Noise on the pattern's own scale. Default: what the noise or rotating-linear step found."
     )
-    stray_db: Below | None = _about("Stray signal relative to the peak, such as -40.")
-    pointing_deg: Annotated[float, Field(ge=0, le=20)] | None = _about("Uncertainty of each angle.")
-    source_cross_db: Below | None = _about("The source's cross-polar level, such as -35.")
-    antenna_cross_db: Annotated[float, Field(ge=-300, le=60)] = _about(
+    stray_db: Below | None = about("Stray signal relative to the peak, such as -40.")
+    pointing_deg: Annotated[float, Field(ge=0, le=20)] | None = about("Uncertainty of each angle.")
+    source_cross_db: Below | None = about("The source's cross-polar level, such as -35.")
+    antenna_cross_db: Annotated[float, Field(ge=-300, le=60)] = about(
         "The antenna's cross-polar level relative to its peak, where that was not measured.", -20.0
     )
-    terms: tuple[Term, ...] = _about("A term of your own: NAME=DB[:rectangular][:independent][:k=2].", ())
+    terms: tuple[Term, ...] = about("A term of your own: NAME=DB[:rectangular][:independent][:k=2].", ())
 
     @model_validator(mode="after")
     def _consistent(self) -> "Budget":

@@ -31,7 +31,7 @@ class ErrorTerms:
     frequency_hz: Floats
     ports: tuple[Complexes, ...]
 
-    def at(self, frequency_hz: Floats) -> list[Complexes]:
+    def _at(self, frequency_hz: Floats) -> list[Complexes]:
         """Each port's terms at some of the frequencies that they were solved for."""
         with naming("the calibration"):
             return [terms[:, _places(frequency_hz, self.frequency_hz)] for terms in self.ports]
@@ -111,7 +111,7 @@ def _with_traces(data: Raw, traces: Mapping[str, Complexes]) -> Raw:
 
 def remove_errors(data: Raw, errors: ErrorTerms) -> Raw:
     """A Network or a Scan corrected. Without the reverse readings, the second port's match is left in."""
-    raw, ports = _traces(data), errors.at(frequencies(data))
+    raw, ports = _traces(data), errors._at(frequencies(data))
     forward = ports[0]
     if len(forward) == 3:
         if "S11" not in raw:
@@ -143,7 +143,7 @@ def add_errors(data: Raw, errors: ErrorTerms) -> Raw:
     """What an analyser with these errors would read: the inverse of `remove_errors`."""
     true = _traces(data)
     raw = {}
-    for terms, (own, other) in zip(errors.at(frequencies(data)), ((1, 2), (2, 1)), strict=False):
+    for terms, (own, other) in zip(errors._at(frequencies(data)), ((1, 2), (2, 1)), strict=False):
         s11, s21, s12, s22 = (true.get(f"S{i}{j}", 0) for j in (own, other) for i in (own, other))
         load = terms[3] if len(terms) > 3 else 0
         seen = s11 + s21 * s12 * load / (1 - s22 * load)

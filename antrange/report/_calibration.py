@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from antrange._core.errors import InputError
+from antrange._core.units import hertz
 from antrange.db._records import Run
 from antrange.measurement._sources import resolve
 from antrange.report._cells import frame_table, heading, settings_text, summary_table
@@ -18,6 +19,11 @@ from antrange.report._style import GREY, axes, legend, line
 
 _IN_METRICS = ("level", "frequency_hz", "peak_theta_deg", "peak_phi_deg")
 _BUDGET_COLUMNS = {"u_peak_db": "At the peak", "u_10db_down_db": "10 dB down", "u_20db_down_db": "20 dB down"}
+
+
+def _of(run: Run, words: str) -> str:
+    """A caption that names its step, since a chain may gate the standard as well as the antenna."""
+    return f"Run {run.id}{f' ({run.antenna})' if run.antenna else ''}: {words}."
 
 
 def _item(run: Run, name: str, method: str) -> Any:
@@ -69,13 +75,14 @@ def _gating(run: Run, figure: Figure) -> None:
 
 
 def _gate_blocks(run: Run) -> Iterator[Block]:
-    yield Plot("The time gate, and the response in the strongest direction.", partial(_gating, run), 2.8)
+    yield Plot(_of(run, "the time gate, and the response in the strongest direction"), partial(_gating, run), 2.8)
     try:
         both = {"Gated": resolve(run).pattern(), "Ungated": resolve(run.input("source")).pattern()}
     except InputError:
         return  # a Network or a spinning scan is no pattern yet
     if max(both["Gated"].shape[1:]) > 1:
-        yield Plot("The pattern at mid-band, gated and not.", lambda figure: plot_cut(both, figure.subplots()), 2.9)
+        caption = _of(run, "the pattern at mid-band, gated and not")
+        yield Plot(caption, lambda figure: plot_cut(both, figure.subplots()), 2.9)
 
 
 def _drift(run: Run, figure: Figure) -> None:
@@ -87,19 +94,19 @@ def _drift(run: Run, figure: Figure) -> None:
 
 
 def _plot(caption: str, draw: Callable[[Run, Figure], object], height_in: float) -> Callable[[Run], list[Block]]:
-    return lambda run: [Plot(caption, partial(draw, run), height_in)]
+    return lambda run: [Plot(_of(run, caption), partial(draw, run), height_in)]
 
 
 # By the item that a step stores.
 _BLOCKS: dict[str, Callable[[Run], Any]] = {
-    "drift": _plot("Drift at the reference angle, which was taken out.", _drift, 2.3),
+    "drift": _plot("the drift at the reference angle, which was taken out", _drift, 2.3),
     "impulse": _gate_blocks,
     "trace": _plot(
-        "The spinning source's readings before losses. The gap between the envelopes is the axial ratio.",
+        "the spinning source's readings before losses. The gap between the envelopes is the axial ratio",
         lambda run, figure: plot_trace(run, figure.subplots()),
         2.9,
     ),
-    "losses": lambda run: [frame_table(run.load("losses"), "Losses added to the gain.")],
+    "losses": lambda run: [frame_table(run.load("losses"), _of(run, "the losses added to the gain"))],
 }
 
 
@@ -125,7 +132,8 @@ def calibration_sections(lineage: list[Run]) -> list[Section]:
         chain += [block for item, blocks in _BLOCKS.items() if item in held for block in blocks(run)]
         if "budget" in held:
             table = run.load("budget").rename(columns=lambda name: _BUDGET_COLUMNS.get(name) or heading(name))
-            caption = f"Standard uncertainties in dB, run {run.id}. A common term moves every direction together."
+            where = f" at {hertz(run.summary['frequency_hz'])}" if run.summary.get("frequency_hz") else ""
+            caption = _of(run, f"standard uncertainties in dB{where}. A common term moves every direction together")
             budgets.append(frame_table(table, caption, keep_names=True))
     return [Section("Uncertainty budget", budgets), Section("Calibration chain", chain)]
 

@@ -8,7 +8,7 @@ from skrf.calibration import SOLT, OnePort
 from antrange import calibration as cal
 from antrange._core.errors import AntrangeWarning, InputError
 from antrange.calibration._circular import imbalance, paired
-from antrange.calibration._gain import delay_s
+from antrange.calibration._gain import delay_s, far_field_m
 from antrange.pattern import Pattern, Scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::antrange._core.errors.AntrangeWarning")
@@ -29,9 +29,9 @@ def beam(theta=None, delay_s=13e-9, frequency=SWEEP):
 
 def test_friis():
     # 32.45 dB at one kilometre and one megahertz is the textbook's constant.
-    assert cal.path_loss_db(1e6, 1000) == pytest.approx(32.45, abs=0.005)
+    assert cal.transmission_db(1e6, 0, 0, 1000) == pytest.approx(-32.45, abs=0.005)
     assert cal.two_antenna_gain_db(1e6, -12.45, 1000) == pytest.approx(10, abs=0.005)
-    assert cal.far_field_m(299792458 / 0.1, [1, 0.01]) == pytest.approx([20, 0.2])
+    assert far_field_m(299792458 / 0.1, [1, 0.01]) == pytest.approx([20, 0.2])
 
 
 def test_three_antennas_come_back_at_three_distances():
@@ -53,6 +53,11 @@ def test_franczyks_losses():
     assert mismatch + feed == pytest.approx(3.26, abs=0.006)  # he adds the rounded figures
     assert cal.return_loss_db(mismatch) == pytest.approx(5.5)
     assert np.isnan(cal.mismatch_loss_db(0))
+
+
+def test_a_tapered_feeds_mean_is_not_passed_off_as_its_loss():
+    with pytest.warns(AntrangeWarning, match=r"reaches none of them is 0\.20 dB"):
+        cal.insertion_loss_db(0.2 - 10 * np.log10([0.8, 0.2]), 10 * np.log10(2))
 
 
 def test_a_divider_or_hybrid_loses_only_what_reaches_no_output():
@@ -169,6 +174,11 @@ def test_the_gate_is_found_on_a_beam_and_a_wall_that_one_direction_each_shows():
     assert gated[[101, 258]] == pytest.approx([1, 0], abs=0.001)
 
 
+def test_a_direct_path_that_is_weaker_than_its_echo_is_pointed_out():
+    with pytest.warns(AntrangeWarning, match="12 ns before the one that was kept"):
+        cal.find_gate(cal.add_echo(beam(), 12, 12e-9))
+
+
 def test_an_antennas_own_ringing_is_kept():
     resonant = beam()
     response = 1 / (1 + 1j * 25 * (SWEEP / 5e9 - 5e9 / SWEEP))
@@ -211,6 +221,8 @@ def test_drift_comes_out_through_many_turns_of_phase():
     for to, at in (("first", 0), ("last", -1)):
         steady = cal.remove_drift(drifted, cal.measure_drift(drifted, to=to))
         assert steady.s21 == pytest.approx(s21 * drifted.s21[at])
+    with pytest.raises(InputError, match="did you mean 'first'"):
+        cal.measure_drift(drifted, to="frist")
 
 
 @pytest.mark.parametrize("kind", ["sweep", "one frequency", "magnitudes", "one sweep"])
@@ -228,4 +240,6 @@ def test_readings_near_the_floor_are_marked_and_their_scatter_is_right():
     pattern = Pattern(1e9, [0, 1], np.arange(2000), {"total": np.array([[1], [0.01]]) + 0j})
     marked = cal.mark_noise(pattern, -50)
     assert marked.layers["unreliable"][0, :, 0].tolist() == [0, 1]
+    with pytest.warns(AntrangeWarning, match="dropped"):
+        assert "u_independent_db" not in cal.mark_noise(cal.with_uncertainty(marked, cal.Budget()), -40).layers
     assert cal.add_noise(pattern, -50).gain_db[0, 0].std() == pytest.approx(marked.layers["u:noise"][0, 0, 0], rel=0.05)

@@ -41,20 +41,12 @@ def test_the_correction_is_franczyks():
     assert upper_envelope_db(circular_gain_db(7.0, 4.0), 4.0) == pytest.approx(7)
 
 
-# In these, the limits are not met everywhere: in the pits of filled nulls, and where the motor jerks.
-HARD = ("lobes", "lobes, faint ripple", "random walk")
-
-
 def check_family(name, seed):
     trace = make(seed, **FAMILIES[name])
     result = rotating_linear(chart(trace.angle_deg, trace.level_db))
     assert (result.polarisation, result.level, set(result.fields)) == ("dominant", "gain", {"dominant", "opposite"})
-    above_floor = trace.gain_dbic > trace.gain_dbic.max() - (25 if name in ("nulls", "noise floor") else 100)
-    if name not in HARD:
-        return check(trace, result, above_floor)
-    gain, ratio, _ = errors(trace, result)
-    assert np.quantile(gain[trace.inner], 0.98) < 0.15
-    assert ratio[trace.inner].max() < 0.4
+    bottomless = name in ("nulls", "double null", "noise floor")
+    check(trace, result, trace.gain_dbic > trace.gain_dbic.max() - (25 if bottomless else 100))
 
 
 QUICK = ("plain", "very unsteady", "four samples", "random angles", "circular", "through circular", "nulls", "linear")
@@ -158,6 +150,46 @@ def test_it_says_when_the_spin_cannot_be_resolved(keys, words):
         except InputError as error:
             said.append(str(error))
     assert words in " ".join(said)
+
+
+def steady_chart(angle, gain, ratio, source_deg):
+    source = np.radians(source_deg)
+    level = gain + 10 * np.log10(2 * (np.cos(source) ** 2 + np.sin(source) ** 2 / 10 ** (ratio / 10)))
+    noise = np.random.default_rng(0).normal(0, 0.1, len(angle))
+    return chart(angle, level - 20 * np.log10(1 + 10 ** (-ratio / 20)) + noise)
+
+
+def test_a_corner_is_not_rounded_and_its_tip_is_marked():
+    angle = np.arange(-60, 60, 0.2)
+    gain = 8 - 0.5 * np.abs(angle - 7)
+    with pytest.warns(AntrangeWarning, match=r"corners .* at (6\.8|7\.[02]) degrees"):
+        result = rotating_linear(steady_chart(angle, gain, 5, 30 * angle))
+    inner = np.abs(angle) < 54
+    assert result.gain_db.ravel()[inner] == pytest.approx(gain[inner], abs=0.1)
+    assert angle[inner & (result.layers["unreliable"].ravel() > 0)][[0, -1]] == pytest.approx([7, 7], abs=2.2)
+
+
+def test_an_alias_that_looks_well_sampled_is_told_by_its_unsteadiness():
+    # From 1.02 to 1.3 ripples between readings look like 50 to 3 readings a ripple.
+    angle = np.arange(-80, 80, 0.25)
+    source = np.cumsum(180 * (1.16 + 0.14 * np.sin(angle / 40)))
+    with pytest.warns(AntrangeWarning, match="too sparsely sampled"):
+        rotating_linear(steady_chart(angle, 5 - (angle / 30) ** 2, 2, source))
+
+
+def test_troughs_that_the_chart_cut_off_are_pointed_out_or_left_out():
+    angle = np.arange(-60, 60, 0.2)
+    gain = 8 - (angle / 15) ** 2
+    trace = steady_chart(angle, gain, 10, 40 * angle)
+    clipped = chart(angle, np.maximum(trace.gain_db.ravel(), -10))
+    with pytest.warns(AntrangeWarning, match=r"flat at -10\.00 dB"):
+        result = rotating_linear(clipped)
+    assert (result.layers["unreliable"] > 0)[np.abs(result.axial_ratio_db - 10) > 0.4].all()
+    result, kept = rotating_linear(clipped.replace(meta={"floor_db": -10})), trace.gain_db.ravel() > -10
+    assert np.array_equal(np.isfinite(result.gain_db.ravel()), kept)
+    kept &= np.abs(angle) < 55
+    assert result.gain_db.ravel()[kept] == pytest.approx(gain[kept], abs=0.15)
+    assert result.axial_ratio_db.ravel()[kept] == pytest.approx(10, abs=0.4)
 
 
 def test_a_sound_trace_draws_no_warning_and_only_its_ends_are_marked():

@@ -52,7 +52,7 @@ def test_a_stray_signal_grows_in_the_nulls():
 
 
 def test_mismatch_is_the_scatter_of_multiple_reflections():
-    found = layers(port_return_loss_db=15, antenna_return_loss_db=10, standard_return_loss_db=20)["u:mismatch"]
+    found = layers(port_return_loss_db=15, antenna_return_loss_db=-10, standard_return_loss_db=20)["u:mismatch"]
     ratio = (1 - 10 ** (-35 / 20) * PHASES[:, None]) / (1 - 10 ** (-25 / 20) * PHASES)
     assert found == pytest.approx(scatter_db(ratio.ravel()), rel=0.01)
 

@@ -64,6 +64,8 @@ def make(
         "steep": 10 ** (-40 * (off / np.radians(half)) ** 2 / 20),
         "lobes": np.abs(np.sinc(np.degrees(off) / (9 * period)) + 0.04j),
         "nulls": np.abs(np.sinc(np.degrees(off) / (9 * period))),
+        "corners": 10 ** (-np.minimum(12 * (np.degrees(off) / 40) ** 2, 20) / 20),
+        "double null": (np.degrees(off) / 60) ** 2 / (1 + (np.degrees(off) / 60) ** 2) + 1e-3,
         "flat": np.ones_like(off),
     }[shape] * 10 ** (rng.uniform(-5, 15) / 20)
     swing = wander(rng, angle, 14 * period)
@@ -114,6 +116,8 @@ FAMILIES = {
     "lobes": {"shape": "lobes"},
     "lobes, faint ripple": {"shape": "lobes", "ratio_db": (0.3, 1.5)},
     "nulls": {"shape": "nulls"},
+    "corners": {"shape": "corners"},
+    "double null": {"shape": "double null"},
     "noise floor": {"shape": "steep", "floor_db": -65},
     "noise-free": {"noise_db": 0, "shape": "ripply"},
     "up to 30 dB": {"ratio_db": (3, 30)},

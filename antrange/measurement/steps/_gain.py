@@ -8,7 +8,9 @@ from pydantic import Field, model_validator
 from antrange._core.errors import InputError, naming, warn
 from antrange._core.units import LIGHT_SPEED_M_S, Floats, to_db
 from antrange.calibration import _gain as gain
+from antrange.calibration._keys import Decibels, Distance, ReturnLoss, about
 from antrange.calibration._readings import (
+    band,
     covering,
     level_of,
     middle,
@@ -19,23 +21,12 @@ from antrange.calibration._readings import (
     with_meta,
 )
 from antrange.measurement.steps._losses import Mismatch, mismatch_db, peak_summary, reflection_db
-from antrange.measurement.steps._step import (
-    Decibels,
-    Distance,
-    Input,
-    Planned,
-    Result,
-    ReturnLoss,
-    Step,
-    Work,
-    about,
-    is_network,
-    table,
-)
+from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, is_network, table
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._scan import Scan
 
 Letter = Literal["a", "b", "c"]
+_HEADINGS = "a table against frequency needs headings such as frequency_ghz,"
 _SIZE = "The larger antenna's largest dimension, for the far-field warning."
 
 
@@ -114,7 +105,9 @@ class Transfer(Mismatch):
             known = gain_table(work, "standard", self.which)
             with work.reading_of("standard"):
                 if not known.is_absolute and known.shape[1:] != (1, 1):
-                    raise InputError("is a relative pattern, not the standard's gain")
+                    raise InputError(f"reads as a relative pattern, not the standard's gain; {_HEADINGS}gain_dbi")
+                if known.shape[1:] != (1, 1) and np.isnan(known.frequency_hz[0]):
+                    warn(f"the standard reads as a pattern, and its peak is used; {_HEADINGS}gain_dbi")
                 if known.level == "realised-gain" and mismatch is not None:
                     raise InputError("is realised gain, so the standard's mismatch is in it already")
                 values = covering("the standard's table", frequency_hz, known.frequency_hz, peak_db(known))
@@ -173,7 +166,8 @@ class _Friis(Step):
 
     def _cables_db(self, work: Work, frequency_hz: Floats) -> Floats:
         if np.isnan(frequency_hz[0]):
-            raise InputError(f"{work.source(self.roles[0]).label}: states no frequency; give --frequency")
+            label = work.source(self.roles[0]).label
+            raise InputError(f"{label}: states no frequency; {_HEADINGS}s21_db, and a cut needs --frequency")
         if self.thru is None:
             return np.full(len(frequency_hz), self.cable_loss_db)
         thru = _facing(work, "thru")
@@ -295,6 +289,9 @@ class ThreeAntenna(_Friis):
             gains += self._mismatches_db(work, frequency)
         if not (known := np.isfinite(gains).all(axis=0)).any():
             raise InputError("the inputs have no frequency in common")
+        if gated := [pair.meta["trusted_hz"] for pair in pairs if "trusted_hz" in pair.meta]:
+            trusted = np.array([max(low for low, _ in gated), min(high for _, high in gated)])
+            warn(f"the readings were gated, so the gains are unreliable outside {band(trusted)}")
         columns = {f"gain_{letter}_db": values[known] for letter, values in zip("abc", gains, strict=True)}
         result = table(frequency_hz=frequency[known], **columns)
         level = "gain" if ieee else "realised-gain"

@@ -10,20 +10,10 @@ from pydantic import Field, model_validator
 from antrange._core.errors import InputError, naming, unknown, warn
 from antrange._core.units import Floats, to_db
 from antrange.calibration import _losses as losses
+from antrange.calibration._keys import Decibels, ReturnLoss, about
 from antrange.calibration._readings import Data, covering, level_of, middle, offset_by, with_meta
 from antrange.measurement._sources import describe
-from antrange.measurement.steps._step import (
-    Decibels,
-    Input,
-    Planned,
-    Result,
-    ReturnLoss,
-    Step,
-    Work,
-    about,
-    is_network,
-    table,
-)
+from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, is_network, table
 from antrange.pattern._pattern import Pattern
 from antrange.pattern._scan import Scan
 
@@ -153,6 +143,11 @@ class Losses(Mismatch):
         for name, value in self.parts.items():
             if (numbers := branches_db(value)) is not None and not (numbers and np.all(np.abs(numbers) <= 300)):
                 raise InputError(f"parts.{name}: should be decibels or a file, not {value!r}")
+            if len(numbers or ()) > 1 and name not in self.ways and name not in self.split_db:
+                raise InputError(
+                    f"parts.{name}: the losses to several outputs need ways or split_db; for one loss, the decimal "
+                    "mark is a point"
+                )
         return self
 
     def files(self) -> dict[str, Any]:
@@ -184,5 +179,8 @@ class Losses(Mismatch):
 
     def apply(self, work: Work) -> Result:
         data = work.levels()
+        mismatched = self.s11 is not None or self.return_loss_db is not None
+        if mismatched and level_of(data) == "gain" and not data.meta.get("mismatch_removed"):
+            warn("the source says gain, and is taken as realised gain; if it is IEEE gain, the mismatch counts twice")
         parts = {name: self._part(work, name, data.frequency_hz) for name in self.parts}
         return with_losses(self, work, data, parts)

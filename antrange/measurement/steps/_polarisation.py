@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 from antrange._core.errors import InputError, warn
 from antrange._core.units import Complexes, Floats, to_db
 from antrange.calibration import _circular as circular
+from antrange.calibration._keys import Decibels, about
 from antrange.calibration._readings import at_frequencies, covering, middle, strongest, with_noise_of
 from antrange.measurement.steps._losses import Mismatch, peak_summary, with_losses
-from antrange.measurement.steps._step import Decibels, Input, Result, Step, Work, about, is_network, table
+from antrange.measurement.steps._step import Input, Result, Step, Work, is_network, table
 from antrange.pattern._pattern import Pattern
 
 

@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 
 from antrange._core.errors import InputError, naming, warn
 from antrange._core.units import to_db
+from antrange.calibration._keys import Decibels, about
 from antrange.calibration._readings import covering, frequencies, middle, sweeps, with_meta
 from antrange.measurement._sources import describe
-from antrange.measurement.steps._step import Decibels, Input, Planned, Result, Step, Work, about, is_network, table
+from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, is_network, table
 from antrange.pattern._scan import Scan
 
 Nanoseconds = Annotated[float, Field(ge=-1e9, le=1e9)]

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import AfterValidator, Field
 
 from antrange._core.errors import InputError, naming
 from antrange._core.spec import Spec
@@ -24,23 +23,6 @@ if TYPE_CHECKING:
 
 # A SOURCE. The marker tells it from a step's other keys.
 Input = Annotated[Any, "input"]
-Distance = Annotated[float, Field(gt=0, le=1e9)]
-Decibels = Annotated[float, Field(ge=-300, le=300)]
-
-
-def _positive(value: float) -> float:
-    if not 1e-3 <= abs(value) <= 300:
-        raise InputError(f"should be above 0 (total reflection) and at most 300, not {value:g}")
-    return abs(value)
-
-
-# Half the world writes a return loss with a minus sign, and a passive antenna leaves no doubt.
-ReturnLoss = Annotated[float, AfterValidator(_positive)]
-
-
-def about(text: str, default: Any = None) -> Any:
-    """A key, with the words that the command's help shows."""
-    return Field(default, description=text)
 
 
 @dataclass(frozen=True)
@@ -104,7 +86,13 @@ class Work:
 
     def resolve(self, role: str, value: Any, options: "ReadOptions | None" = None) -> Source:
         if role not in self.sources:
-            self.sources[role] = resolve(value, self.store, options)
+            try:
+                self.sources[role] = resolve(value, self.store, options)
+            except InputError as error:
+                if role in self.step.roles[: self.step.read_alike] or " --" not in str(error):
+                    raise
+                hint = "Such flags describe the main input here: give them to `antrange import`, and use that run"
+                raise InputError(f"{error}. {hint}") from None
         return self.sources[role]
 
     def source(self, role: str) -> Source:

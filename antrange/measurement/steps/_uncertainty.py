@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from antrange._core.errors import InputError, warn
+from antrange.calibration._keys import about
 from antrange.calibration._readings import middle
 from antrange.calibration._uncertainty import Budget, Contribution, contributions, with_contributions
 from antrange.measurement.steps._gain import Letter, gain_table
 from antrange.measurement.steps._losses import peak_summary
-from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, about, table
+from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, table
 from antrange.pattern._pattern import Pattern
 
 _COLUMNS = {"u_peak_db": 0, "u_10db_down_db": 10, "u_20db_down_db": 20}

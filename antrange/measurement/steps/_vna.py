@@ -6,10 +6,11 @@ import numpy as np
 
 from antrange._core.errors import InputError
 from antrange._core.units import to_db
+from antrange.calibration._keys import about
 from antrange.calibration._readings import middle
 from antrange.calibration._vna import ErrorTerms, remove_errors, solve_errors
 from antrange.measurement._sources import describe
-from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, about, is_network
+from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, is_network
 from antrange.pattern._scan import Scan
 
 _REFLECTS = ("short", "open", "load")
@@ -55,7 +56,7 @@ class OnePort(Step):
     def foresee(self, work: Work, scan: Planned) -> None:
         errors = self._errors(work)
         if scan.frequency_hz is not None:
-            errors.at(scan.frequency_hz)
+            errors._at(scan.frequency_hz)
 
     def apply(self, work: Work) -> Result:
         work.source("source")

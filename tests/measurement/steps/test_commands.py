@@ -8,9 +8,11 @@ import pytest
 
 from antrange import load
 from antrange._core.errors import InputError
+from antrange.calibration import Gate, time_gate
 from antrange.db import Store
 from antrange.measurement.steps._chain import calibrate, check_steps
 from antrange.measurement.steps._methods import METHODS
+from antrange.pattern import Pattern
 from tests.calibration.traces import make
 from tests.measurement.steps.files import GAINS, MATCH, F, csv, friis, pair, touchstone
 
@@ -103,6 +105,14 @@ def test_realised_gain_and_ieee_gain_are_told_apart(cli, cut):
     assert "already" in cli("calibrate", "transfer", realised["run"], *cut[2:]).err
     further = cli("calibrate", *cut, "--distance-m", 4, "--reference-distance-m", 2, "--json").json
     assert further["peak_db"] == pytest.approx(12.0206)
+
+
+def test_what_may_be_a_wrong_reading_of_an_input_is_said(cli, cut):
+    csv("ieee.csv", "theta_deg,gain_dbi", [0, 10, 20], [13, 12, 9])
+    assert "counts twice" in cli("calibrate", "losses", "ieee.csv", "--return-loss-db", 6).err
+    assert "reads as a pattern" in cli("calibrate", *cut[:4], "--standard", "ieee.csv").err
+    gated = [time_gate(Pattern(F, 0, 0, {"total": friis(*n)}), Gate(4e-9, 16e-9)) for n in ("ab", "ac", "bc")]
+    assert "unreliable outside" in calibrate("three-antenna", *gated, distance_m=3).notes[0]
 
 
 def test_the_standards_table_is_never_extrapolated(cli, cut):
@@ -240,6 +250,10 @@ def test_steps_are_refused_before_a_scan(cut, step, words):
         ("losses cut.csv", "no losses"),
         ("losses cut.csv --part cable", "NAME=VALUE"),
         ("losses cut.csv --part cable=1 --ways cabel=2", "did you mean 'cable'"),
+        ("losses cut.csv --part cable=1,82", "decimal mark is a point"),
+        ("transfer cut.csv --reference horn.s2p --standard unitless.csv", "give them to `antrange import`"),
+        ("transfer cut.csv --reference horn.s2p --standard bare.csv", "frequency_ghz,gain_dbi"),
+        ("two-antenna bare.csv --distance-m 3", "frequency_ghz,s21_db"),
         ("losses cut.csv --s11 open.s1p", "total"),
         ("uncertainty cut.csv --term a=b", "value_db"),
         ("one-port cut.csv --short s11.s1p", "open: is required"),
@@ -247,6 +261,7 @@ def test_steps_are_refused_before_a_scan(cut, step, words):
 )
 def test_bad_input_is_named_and_stores_nothing(cli, cut, words, message):
     touchstone("s11.s1p", 0.1), touchstone("open.s1p", 1.001), touchstone("dead.s2p", 0, 0, 0, 0)
+    csv("bare.csv", "", [2, 3, 4], [12, 13, 14]), csv("unitless.csv", "frequency,gain_dbi", [2, 4], [12, 14])
     touchstone("far.s2p", 0, 0.1, 0, 0, frequency=F * 10)
     done = cli("calibrate", *words.split())
     assert (done.code, done.out) == (2, "")
