@@ -1,7 +1,7 @@
 """Running calibration steps and storing them, one at a time or as a chain."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from antrange.db._store import Database, Store, open_store
 from antrange.formats._options import ReadOptions
 from antrange.measurement._exports import check_export, export
 from antrange.measurement._sources import Source, SourceLike, is_run_number, read_options, resolve
-from antrange.measurement.steps._losses import Losses
+from antrange.measurement.steps._losses import Losses, Mismatch
 from antrange.measurement.steps._methods import step_class
 from antrange.measurement.steps._step import Planned, Step, Work
 
@@ -185,6 +185,15 @@ def _read_steps(path: PathLike) -> list[dict[str, Any]]:
         return _anchored(keys["calibrate"], Path(path).parent)
 
 
+def _once_only(step: Step) -> Iterator[str]:
+    if step.method in ("transfer", "two-antenna"):
+        yield "made it gain"
+    if step.method == "rotating-linear":
+        yield "resolved the spin"
+    if isinstance(step, Mismatch) and step.mismatched:
+        yield "took the mismatch out"
+
+
 def check_steps(
     steps: Sequence[Mapping[str, Any]],
     *,
@@ -197,13 +206,17 @@ def check_steps(
     anchored = _anchored(steps, Path(folder or "."))
     store = open_store(db, *_named(anchored))
     planned = Planned(None if frequency_hz is None else np.atleast_1d(np.asarray(frequency_hz, dtype=float)), returns)
-    gridded = None
+    gridded, done = None, set()
     for number, step in enumerate(_parsed(anchored), 1):
         with naming(f"calibrate {number} ({step.method})"):
             if gridded and step.method in ("drift", "one-port", "two-port"):
                 raise InputError(f"needs the raw scan, so it comes before {gridded}")
             if step.method in ("rotating-linear", "circular", "total-gain", "uncertainty"):
                 gridded = step.method
+            for what in _once_only(step):
+                if what in done:
+                    raise InputError(f"an earlier step {what} already")
+                done.add(what)
             work = _work(step, store)
             for name in step.inputs():
                 if getattr(step, name) is not None:

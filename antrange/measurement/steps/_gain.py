@@ -1,5 +1,6 @@
 """The steps that make a level absolute: transfer, two antennas and three antennas."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from antrange.calibration._readings import (
     trusted_only,
     with_meta,
 )
+from antrange.formats._options import ReadOptions
 from antrange.measurement.steps._losses import Mismatch, mismatch_db, peak_summary, reflection_db
 from antrange.measurement.steps._step import Input, Planned, Result, Step, Work, is_network, table
 from antrange.pattern._pattern import Pattern
@@ -93,6 +95,10 @@ class Transfer(Mismatch):
         if self.standard_s11 is not None and self.standard_return_loss_db is not None:
             raise InputError("give standard_s11 or standard_return_loss_db, not both")
         return self
+
+    def reading(self, role: str) -> ReadOptions | None:
+        table_file = isinstance(self.standard, str | os.PathLike) and not os.fspath(self.standard).endswith(".antrange")
+        return ReadOptions(column=f"gain_{self.which}_db") if role == "standard" and self.which and table_file else None
 
     def _standard_db(self, work: Work, frequency_hz: Floats) -> Floats:
         """The standard's realised gain."""
@@ -195,8 +201,11 @@ class _Friis(Step):
             if self.thru is not None:
                 delay -= delay_s(_facing(work, "thru"))
             distance = LIGHT_SPEED_M_S * ((delay - self.cable_delay_ns * 1e-9) % repeats)
-            if not 1e-3 < distance < 0.9 * LIGHT_SPEED_M_S * repeats:
-                raise InputError("the delay that is left between the antennas is nothing, or less")
+            if not 1 / pair.frequency_hz[-1] < distance / LIGHT_SPEED_M_S < 0.9 * repeats:
+                raise InputError(
+                    "the delay that is left between the antennas is next to nothing, or less, or the distance is "
+                    f"near a multiple of the {LIGHT_SPEED_M_S * repeats:.3g} m that this sweep's step can tell"
+                )
         warn(
             f"{work.source(role).label}: the distance, {distance:.3f} m, is from the delay. Any delay in the antennas "
             f"and cables counts in it, and this sweep can't tell it from one {LIGHT_SPEED_M_S * repeats:.3g} m longer"

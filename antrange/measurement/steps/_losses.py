@@ -72,6 +72,10 @@ class Mismatch(Step):
             raise InputError("give s11 or return_loss_db, not both")
         return self
 
+    @property
+    def mismatched(self) -> bool:
+        return self.s11 is not None or self.return_loss_db is not None
+
     def matched(self, work: Work, data: Data) -> tuple[Data, dict[str, float]]:
         """The data with the mismatch loss added back, and that loss at the middle frequency."""
         loss = mismatch_db(work, "s11", self.return_loss_db, data.frequency_hz)
@@ -134,7 +138,7 @@ class Losses(Mismatch):
 
     @model_validator(mode="after")
     def _sound_parts(self) -> Self:
-        if not self.parts and self.s11 is None and self.return_loss_db is None:
+        if not self.parts and not self.mismatched:
             raise InputError("there are no losses; give parts, s11 or return_loss_db")
         for name in (self.ways.keys() | self.split_db.keys()) - self.parts.keys():
             raise unknown("part", name, self.parts)
@@ -179,8 +183,7 @@ class Losses(Mismatch):
 
     def apply(self, work: Work) -> Result:
         data = work.levels()
-        mismatched = self.s11 is not None or self.return_loss_db is not None
-        if mismatched and level_of(data) == "gain" and not data.meta.get("mismatch_removed"):
+        if self.mismatched and level_of(data) == "gain" and not data.meta.get("mismatch_removed"):
             warn("the source says gain, and is taken as realised gain; if it is IEEE gain, the mismatch counts twice")
         parts = {name: self._part(work, name, data.frequency_hz) for name in self.parts}
         return with_losses(self, work, data, parts)

@@ -20,9 +20,11 @@ def _at_peak(pattern: Pattern) -> dict[str, float | str]:
     """The axial ratio and the hand at the middle frequency's peak."""
     one = pattern if pattern.shape[0] == 1 else pattern.at_frequency(pattern.frequency_hz[middle(pattern.frequency_hz)])
     at = (0, *strongest(one))
-    sense = one.sense[at] if "rhcp" in one.components else None
+    ratio_db = float(one.axial_ratio_db[at])
+    # So near to linear, the hand is that of the noise.
+    sense = 0 if ratio_db > 40 else one.sense[at] if "rhcp" in one.components else None
     hand = {1: "right", -1: "left", 0: "linear", None: "not known"}[sense]
-    return {"axial_ratio_db": float(one.axial_ratio_db[at]), "hand": hand}
+    return {"axial_ratio_db": ratio_db, "hand": hand}
 
 
 class RotatingLinear(Mismatch):

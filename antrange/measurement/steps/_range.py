@@ -72,6 +72,8 @@ class TimeGate(Step):
         if shape[before.argmax()] < -0.1:
             peak_ns = time[before.argmax()] * 1e9
             warn(f"the gate takes {-shape[before.argmax()]:.1f} dB off the strongest path, at {peak_ns:.2f} ns")
+        if (gate.stop_s - gate.start_s) * np.ptp(frequency) < 1 and (self.span_ns or self.stop_ns is not None):
+            warn(f"the gate is under the {1e9 / np.ptp(frequency):.3g} ns that the sweep resolves, and acts wider")
         best = int(np.abs(sweeps(data)).sum(axis=1).argmax())
         levels = {"ungated_db": to_db(sweeps(data)[best]), "gated_db": to_db(sweeps(gated)[best])}
         low, high = frequency[filter_.trusted][[0, -1]]

@@ -59,6 +59,10 @@ class Step(Spec):
         """The keys that are SOURCEs."""
         return [name for name, about in cls.model_fields.items() if "input" in about.metadata]
 
+    def reading(self, role: str) -> "ReadOptions | None":
+        """How to read an input that the reading options don't describe."""
+        return None
+
     def apply(self, work: "Work") -> Result:
         raise NotImplementedError
 
@@ -98,7 +102,7 @@ class Work:
     def source(self, role: str) -> Source:
         """The input that a key of the step names."""
         if role not in self.step.roles[: self.step.read_alike]:
-            return self.resolve(role, getattr(self.step, role))
+            return self.resolve(role, getattr(self.step, role), self.step.reading(role))
         if role not in self.sources:
             source = self.resolve(role, getattr(self.step, role), self.reading)
             with naming(source.label):

@@ -75,6 +75,24 @@ def test_three_antennas_ieee_gain_then_as_a_standard_and_with_a_budget(cut):
     assert budget["u_common_db"] == pytest.approx(10 * np.log10(1.01), rel=0.01)
 
 
+def test_the_three_antenna_file_serves_as_a_standard(cli, cut):
+    files = [pair(*names) for names in ("ab", "ac", "bc")]
+    cli("calibrate", "three-antenna", *files, "--distance-m", 3, "--out", "g.csv")
+    # B has 4.5 dBi at 3 GHz, and the cut's peak is 7 dB under the reference.
+    done = cli("calibrate", *cut[:4], "--standard", "g.csv", "--which", "b", "--json")
+    assert done.json["peak_db"] == pytest.approx(-2.5)
+
+
+def test_a_distance_that_the_sweep_aliases_to_nothing_is_refused():
+    with pytest.raises(InputError, match="near a multiple of the 6 m"):
+        calibrate("two-antenna", pair("a", "a", s21=friis("a", "a", 6.0)))
+
+
+def test_a_plan_that_takes_the_mismatch_out_twice_is_refused_before_the_scan():
+    with pytest.raises(InputError, match=r"calibrate 2.*took the mismatch out already"):
+        check_steps([{"method": method, "return_loss_db": 6} for method in ("rotating-linear", "losses")])
+
+
 def test_two_antennas_through_cables_with_the_distance_from_the_delay(cli):
     cables = 10 ** (-F / 1e9 / 20) * np.exp(-2j * np.pi * F * 14e-9)
     pair("a", "a", s21=friis("a", "a", 2.5) * cables), pair("a", "a", "thru.s2p", cables)
