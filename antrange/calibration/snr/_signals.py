@@ -26,11 +26,15 @@ def _listed(signals: Mapping[Signal, int]) -> str:
 
 
 def located(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """The rows that have an elevation."""
+    """The rows that have an elevation. Some receivers give a satellite's angles with only one of its signals."""
     if not len(table):
         raise InputError(f"{name} holds no SNR samples")
     if table["elevation_deg"].isna().all():
         raise InputError(f"{name} has no satellite elevations; give navigation or SP3 files of its days with --nav")
+    if (unknown := table["elevation_deg"].isna()).any():
+        angles = ["azimuth_deg", "elevation_deg"]
+        shared = table.groupby(["time", "satellite"], observed=True, sort=False)[angles].transform("first")
+        table = table.assign(**{name: table[name].mask(unknown, shared[name]) for name in angles})
     return table[table["elevation_deg"].notna()]
 
 
@@ -63,15 +67,19 @@ def pairs(reference: Mapping[Signal, int], test: Mapping[Signal, int], carrier: 
     """For each system with signals on the carrier, the test recording's best and the reference's counterpart."""
     options = [
         # RINEX 2 and gnssrefl name only the band, which is as good as the same name.
-        (not is_semi_codeless(*ours), ours == theirs or 2 in (len(ours[1]), len(theirs[1])), count, ours, theirs)
+        (
+            (not is_semi_codeless(*ours), ours == theirs or 2 in (len(ours[1]), len(theirs[1]))),
+            (ours == theirs, count),
+            (ours, theirs),
+        )
         for ours in test
         for theirs in reference
         if ours[0] == theirs[0] and carrier_hz(*ours) == carrier_hz(*theirs) == carrier
         if is_semi_codeless(*ours) == is_semi_codeless(*theirs)
         if (count := min(test[ours], reference[theirs]))
     ]
-    best = max((option[:2] for option in options), default=None)
-    by_system = {option[3][0]: option[3:] for option in sorted(options) if option[:2] == best}
+    best = max((kind for kind, _, _ in options), default=None)
+    by_system = {pair[0][0]: pair for kind, _, pair in sorted(options) if kind == best}
     return dict(by_system[system] for system in SYSTEMS if system in by_system)
 
 

@@ -1,5 +1,1 @@
 """GNSS recordings as tables of signal-to-noise ratio, and the orbits that give their angles."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

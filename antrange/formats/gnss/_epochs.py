@@ -16,6 +16,7 @@ from antrange.formats.gnss._time import DAY_S, GPS_EPOCH_S
 
 # No receiver reports more; a larger number is a code for "unknown" or damage.
 MAX_SNR_DBHZ = 99.0
+_LONGEST_WITHOUT_FIX_S = 30 * DAY_S
 
 
 class Sample(NamedTuple):
@@ -44,12 +45,18 @@ class Epoch:
 def epoch_times(epochs: Sequence[Epoch]) -> tuple[Floats, bool]:
     """A time for every epoch, counted from its neighbours where it has none; and whether any had a date."""
     time = np.array([epoch.time_s for epoch in epochs], dtype=float)
+    # Without a fix a receiver may give a date of its firmware's, years from that of its next fix.
+    fixed = np.flatnonzero(np.isfinite(time) & np.array([epoch.site is not None for epoch in epochs], dtype=bool))
+    index = np.arange(len(time))
+    if len(fixed):
+        after = np.searchsorted(fixed, index)
+        apart = np.abs(time - time[fixed[np.clip([after - 1, after], 0, len(fixed) - 1)]]).min(axis=0)
+        time[apart > _LONGEST_WITHOUT_FIX_S] = np.nan
     known = np.flatnonzero(np.isfinite(time))
     if len(known) == len(time):
         return time, True
     clock = np.array([epoch.clock_s for epoch in epochs], dtype=float)
     ticking = np.flatnonzero(np.isfinite(clock))
-    index = np.arange(len(time))
     steps = np.diff(clock[ticking]) % DAY_S
     usual = float(np.median(each)) if len(each := (steps / np.diff(ticking))[steps > 0]) else 1.0
     # A step back, or a long one in a log that has the date elsewhere, is the clock being set.

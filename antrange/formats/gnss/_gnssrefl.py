@@ -9,7 +9,7 @@ import pandas as pd
 from antrange._core.errors import InputError, warn
 from antrange._core.units import Floats
 from antrange.formats._file import File
-from antrange.formats.gnss._table import snr_table
+from antrange.formats.gnss._table import NoEpochsError, snr_table
 from antrange.formats.gnss._time import DAY_S, GPS_EPOCH_S, full_year, midnight, utc_from_gps
 
 _SIGNALS = ("S6", "S1", "S2", "S5", "S7", "S8")
@@ -18,16 +18,21 @@ _SYSTEMS = "GREC"
 _DATED_NAME = re.compile(r"(\d{3})\w\.(\d\d)\.snr\d*$", re.IGNORECASE)
 
 
-def _rows(text: str) -> tuple[Floats, list[int]]:
+def _rows(file: File) -> tuple[Floats, list[int]]:
     """The numbers, and the line that each row is on."""
-    lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip() and line.lstrip()[0] not in "#%"}
+    text = file.text
+    lines = {
+        n: line
+        for n, line in enumerate(text.rstrip("\n").split("\n"), 1)
+        if line.strip() and line.lstrip()[0] not in "#%"
+    }
     if not lines:
-        return np.empty((0, 5)), []
+        raise NoEpochsError("is empty")
     width, last = len(next(iter(lines.values())).split()), max(lines)
     if len(lines[last].split()) < width or (
         not text.endswith("\n") and len(lines[last]) < len(lines.get(last - 1, ""))
     ):
-        warn("the last line of an SNR file is cut short, and was left out")
+        warn(f"{file.name}: the last line is cut short, and was left out")
         del lines[last]
     try:
         return np.loadtxt(io.StringIO("\n".join(lines.values())), ndmin=2), list(lines)
@@ -44,7 +49,7 @@ def _date_s(name: str) -> int | None:
 
 def read_gnssrefl(file: File) -> pd.DataFrame:
     """Rows of satellite, elevation and azimuth; then GPS time and S1, or time of day, a rate and up to six signals."""
-    rows, lines = _rows(file.text)
+    rows, lines = _rows(file)
     if rows.shape[1] not in (5, 7, 8, 9, 10, 11):
         raise InputError(f"has {rows.shape[1]} columns; an SNR file has 5, or 7 to 11")
     number, elevation, azimuth, time = rows.T[:4]
@@ -52,9 +57,9 @@ def read_gnssrefl(file: File) -> pd.DataFrame:
     if not sound.all():
         raise InputError(f"line {lines[np.argmin(sound)]}: has no satellite number and time in columns 1 and 4")
     about: dict[str, object] = {"format": "gnssrefl"}
-    if len(time) and time.max() <= 2 * DAY_S:
+    if time.max() <= 2 * DAY_S:
         if (date := _date_s(file.name)) is None:
-            warn("an SNR file's name doesn't give its date (as p0410010.21.snr66), so times count from 1980-01-06")
+            warn(f"{file.name}: the name doesn't give its date (as p0410010.21.snr66), so times count from 1980-01-06")
             about["undated"] = True
         time = time + (date or 0)
     signals = ("S1",) if rows.shape[1] == 5 else _SIGNALS[: rows.shape[1] - 5]

@@ -7,8 +7,9 @@ from antrange.formats._file import File
 from antrange.formats.gnss._epochs import Epoch, epochs_table
 from antrange.formats.gnss._rinex_header import ascii_content
 from antrange.formats.gnss._stream import StreamDecoder
+from antrange.formats.gnss._table import NoEpochsError
 
-_PIECE_BYTES = 2**22
+_PIECE_BYTES = 2**16
 
 
 def read_log(file: File) -> pd.DataFrame:
@@ -17,9 +18,11 @@ def read_log(file: File) -> pd.DataFrame:
     epochs: list[Epoch] = []
     for start in range(0, len(content), _PIECE_BYTES):
         epochs += decoder.feed(content[start : start + _PIECE_BYTES])
+        if decoder.damaged > 5000 + 10 * decoder.messages:
+            raise InputError(f"is mostly damaged: {decoder.damaged:,} of its first messages have a wrong checksum")
     epochs += decoder.flush()
     if not decoder.messages:
-        raise InputError("holds no NMEA sentence or UBX frame with a right checksum")
+        raise NoEpochsError("holds no NMEA sentence or UBX frame with a right checksum")
     if decoder.damaged > max(2, decoder.messages / 100):
         warn(f"{file.name}: {decoder.damaged:,} of {decoder.damaged + decoder.messages:,} messages are damaged")
     return epochs_table(epochs, {"format": decoder.protocol})

@@ -14,19 +14,22 @@ from antrange.formats.gnss._time import BEIDOU_LAG_S, WEEK_S, calendar_s, gps_fr
 STATE_SYSTEMS = "RS"
 
 _OLD_SYSTEMS = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J", "C": "C"}
+# Version 4's newer messages, such as NavIC's L1NV, put other things in the same places.
+_MESSAGES = {b"", *b"LNAV CNAV CNV1 CNV2 CNV3 INAV FNAV D1 D2 FDMA SBAS".split()}
 _SCALES = {"R": "UTC", "C": "BDT"}
 
 
 def _records(rinex: Rinex) -> Iterator[tuple[int, bytes, list[bytes]]]:
     """Each ephemeris's line number, message type (in version 4) and lines, laid out as in version 3."""
     lines = rinex.lines
-    if rinex.version < 3:
+    # Version 2.12 names its QZSS and Galileo satellites as version 3 does.
+    if rinex.version < 3 and not any(line[:1].isalpha() for line in lines[rinex.start : rinex.start + 1]):
         letter = _OLD_SYSTEMS.get(rinex.kind, "G").encode()
         lines = [(letter if line[:2].strip() else b" ") + line for line in lines]
     starts = [number for number in range(rinex.start, len(lines)) if lines[number][:1].strip()]
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
         announced = lines[start - 1].split() if rinex.version >= 4 else [b">", b"EPH", b""]
-        if lines[start][:1] != b">" and announced[:2] == [b">", b"EPH"]:
+        if lines[start][:1] != b">" and announced[:2] == [b">", b"EPH"] and announced[-1] in _MESSAGES:
             yield start + 1, announced[-1], lines[start:end]
 
 

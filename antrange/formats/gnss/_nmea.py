@@ -14,7 +14,10 @@ from antrange.formats.gnss._time import DAY_S, full_year, midnight
 
 LONGEST_SENTENCE = 400
 
-_SENTENCE = re.compile(rb"\$([A-Z]{2})(GSV|RMC|GGA|ZDA|GLL|GNS),([^$*\r\n]{0,380}+)(?:\*([0-9A-Fa-f]{2})|[\r\n])")
+# One burst of noise in 256 passes the checksum, so a body may hold only what these sentences are written with.
+_SENTENCE = re.compile(
+    rb"\$([A-Z]{2})(GSV|RMC|GGA|ZDA|GLL|GNS),([-+,.0-9A-Za-z ]{0,380}+)(?:\*([0-9A-Fa-f]{2})|[\r\n])"
+)
 _SLOT = re.compile(rb"([^,]*,[^,]*,[^,]*,[^,]*),?")
 _CLOCK = re.compile(rb"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
 

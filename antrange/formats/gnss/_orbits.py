@@ -22,6 +22,8 @@ STATE_AGE_S = 12 * 3600
 
 _OBLATENESS = 1.08262575e-3
 _NODES = 8
+# About a degree.
+_STRAY_M = 4e5
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,18 @@ def _by_time(rows: Mapping[str, list[list[float]]]) -> dict[str, Floats]:
     return {satellite: array[np.unique(array[:, 0], return_index=True)[1]] for satellite, array in arrays.items()}
 
 
+def _without_strays(satellite: str, rows: Floats) -> Floats:
+    """Merged navigation files hold the odd ephemeris of another satellite. It goes if its neighbours agree."""
+    if satellite[0] in STATE_SYSTEMS or len(rows) < 3:
+        return rows
+    count = len(rows)
+    others = np.arange(count) + np.array([[-1], [1]])
+    others[0, 0], others[1, -1] = 2, count - 3
+    own, first, second = (kepler_position(Kepler(*some.T), rows[:, 0]) for some in (rows, *rows[others]))
+    agree = np.linalg.norm(first - second, axis=1) < _STRAY_M / 10
+    return np.asarray(rows[~(agree & (np.linalg.norm(own - first, axis=1) > _STRAY_M))])
+
+
 def read_orbits(files: Iterable[File]) -> Orbits:
     """The orbits in RINEX navigation and SP3 files. Precise ones are used where there are both."""
     broadcast: dict[str, list[list[float]]] = defaultdict(list)
@@ -124,4 +138,5 @@ def read_orbits(files: Iterable[File]) -> Orbits:
                 raise InputError("holds no orbits")
             for satellite, row in found:
                 (precise if sp3 else broadcast)[satellite].append(row)
-    return Orbits(_by_time(broadcast), _by_time(precise))
+    sound = {satellite: _without_strays(satellite, rows) for satellite, rows in _by_time(broadcast).items()}
+    return Orbits(sound, _by_time(precise))

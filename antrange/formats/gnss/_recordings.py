@@ -18,7 +18,7 @@ from antrange.formats.gnss._logs import read_log
 from antrange.formats.gnss._orbits import read_orbits
 from antrange.formats.gnss._registry import ORBITS
 from antrange.formats.gnss._rinex import read_observations
-from antrange.formats.gnss._table import COLUMNS, seconds, snr_table
+from antrange.formats.gnss._table import COLUMNS, NoEpochsError, seconds, snr_table
 
 _READERS: dict[str, Callable[[File], pd.DataFrame]] = {
     "rinex": read_observations,
@@ -81,16 +81,23 @@ def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def read_recording(files: Sequence[tuple[File, str]], options: ReadOptions) -> pd.DataFrame:
     """The recording in files of the named formats. Orbit files among them give its angles."""
-    tables = []
-    for file, name in files:
-        with naming(file.path):
-            if name not in ORBITS:
-                tables.append(read_snr_csv(file, options) if name == "snr" else _READERS[name](file))
-    if not tables:
+    recordings = [(file, name) for file, name in files if name not in ORBITS]
+    if not recordings:
         raise InputError(f"{files[0][0].path}: holds orbits, not a recording; give it with the observations, as --nav")
+    tables, empty = [], []
+    for file, name in recordings:
+        with naming(file.path):
+            try:
+                tables.append(read_snr_csv(file, options) if name == "snr" else _READERS[name](file))
+            except NoEpochsError as error:
+                empty.append(f"{file.path}: {error}")
+    if not tables:
+        raise InputError(empty[0])
+    for fault in empty:
+        warn(f"{fault}, and was left out")
     table = joined(tables)
     if orbit_files := [file for file, name in files if name in ORBITS]:
         orbits = read_orbits(orbit_files)
-        with naming(next(file.path for file, name in files if name not in ORBITS)):
+        with naming(recordings[0][0].path):
             return with_angles(table, orbits)
     return table

@@ -14,6 +14,9 @@ ORBITS = ("navigation", "sp3")
 GAIN_TABLE = "gnss-gain"
 FORMATS = (*RECORDINGS, *ORBITS, GAIN_TABLE)
 
+# Unix compress, which archives of RINEX and SP3 files used until 2020.
+LZW_MARK = b"\x1f\x9d"
+
 HEADINGS = {
     "time": "time|utc|time_utc|utc_time|timestamp|datetime|date_time|epoch",
     "satellite": "satellite|sat|sv|prn",
@@ -24,7 +27,6 @@ HEADINGS = {
 }
 
 _SENTENCE = re.compile(r"\$[A-Z]{2}(GSV|RMC|GGA|GLL|ZDA|GSA|GNS),")
-_RINEX_NAME = re.compile(r"(\.\d\d(?P<old>[odnglp])|(?P<new>[on])\.(rnx|crx))\.z$", re.IGNORECASE)
 
 
 def _has_frames(head: bytes) -> bool:
@@ -32,9 +34,9 @@ def _has_frames(head: bytes) -> bool:
     for found in re.finditer(rb"\xb5\x62[\x01\x02\x05\x06\x0a]", head):
         end = found.start() + 8 + int.from_bytes(head[found.start() + 4 : found.start() + 6], "little")
         if head[end : end + 2] in (b"\xb5\x62", b"$G") or end == len(head):
-            from antrange.formats.gnss._ubx import checksum
+            from antrange.formats.gnss._ubx import is_sound
 
-            if checksum(head[found.start() + 2 : end - 2]) == head[end - 2 : end]:
+            if is_sound(head[found.start() + 2 : end]):
                 return True
     return False
 
@@ -59,18 +61,23 @@ def _is_snr_row(line: str) -> bool:
 
 def recognise(file: File) -> str | None:
     """The name of the file's format, if it is one of FORMATS."""
-    if file.head.startswith(b"\x1f\x9d"):  # Unix compress: the name must tell
-        if found := _RINEX_NAME.search(file.name):
-            return "rinex" if (found["old"] or found["new"]).lower() in "od" else "navigation"
-        return "sp3" if file.name.lower().endswith((".sp3.z", ".eph.z")) else None
     text = file.head_text or file.head.decode("latin-1")
+    if packed := file.head.startswith(LZW_MARK):
+        from antrange.formats.gnss._rinex_header import without_lzw
+
+        try:
+            text = without_lzw(file.head[:500]).decode("latin-1")
+        except InputError:
+            return None
     lines = text[:4000].lstrip("\r\n").splitlines()[:12] or [""]
     if "CRINEX VERS" in lines[0]:
         return "rinex"
     if "RINEX VERSION" in lines[0]:
-        return "rinex" if lines[0].split()[1][:1].upper() == "O" else "navigation"
+        return "rinex" if re.match(r"\s*\S+\s+[Oo]", lines[0]) else "navigation"
     if re.match(r"#[a-d ][PV ]\d{4} ", lines[0]):
         return "sp3"
+    if packed:
+        return None
     if _has_frames(file.head):
         return "ubx"
     if _SENTENCE.search(text):
@@ -93,6 +100,15 @@ def recognise(file: File) -> str | None:
     return None
 
 
+def _refusal(file: File) -> str:
+    if not file.head.strip():
+        return "is empty"
+    if file.head.startswith((b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")) and file.suffix != ".xlsx":
+        return "is an archive; unpack it first (only gzip and Unix compress are read)"
+    table = "a table with the columns time, satellite and snr_dbhz"
+    return f"is not a GNSS recording (NMEA, UBX, RINEX, gnssrefl or {table}), nor its orbits"
+
+
 def read(files: Sequence[File], options: ReadOptions) -> Any:
     """A gain table as a Pattern, or any number of recordings and orbit files as one SNR table."""
     named = []
@@ -101,7 +117,7 @@ def read(files: Sequence[File], options: ReadOptions) -> Any:
             found = recognise(file)
             name = found if found in ORBITS else options.format or found
             if name not in FORMATS or (name == GAIN_TABLE and len(files) > 1):
-                raise InputError("is not a GNSS recording (NMEA, UBX, RINEX, gnssrefl or SNR CSV), nor its orbits")
+                raise InputError(_refusal(file))
             if name == GAIN_TABLE:
                 from antrange.formats.gnss._gain_tables import read_gain_table
 

@@ -13,11 +13,13 @@ from antrange.formats._file import File
 from antrange.formats.gnss._geodesy import site_at
 from antrange.formats.gnss._names import SYSTEMS
 from antrange.formats.gnss._rinex_header import Rinex, header_lines, read_rinex, unpacked
-from antrange.formats.gnss._table import snr_table
+from antrange.formats.gnss._table import NoEpochsError, snr_table
 from antrange.formats.gnss._time import calendar_s, gps_from_calendar, utc_from_gps
 
 _OWN_TIME = {"R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
 _FIELD, _VALUE = 16, 14
+# Version 2.12's letters for the open codes.
+_LETTERED = {"SA": "S1C", "SB": "S1X", "SC": "S2X", "SD": "S2C"}
 
 
 @dataclass
@@ -62,7 +64,7 @@ def _old_records(lines: list[bytes], at: int, count: int, observables: int) -> t
     return [names[3 * n : 3 * n + 3] + b"".join(body[n * folds : (n + 1) * folds]) for n in whole], end
 
 
-def _blocks(rinex: Rinex) -> Iterator[_Block]:
+def _blocks(rinex: Rinex, name: str) -> Iterator[_Block]:
     lines, at, old = rinex.lines, rinex.start, rinex.version < 3
     block = _Block(_observables(lines[:at], {}))
     while at < len(lines):
@@ -82,13 +84,13 @@ def _blocks(rinex: Rinex) -> Iterator[_Block]:
                 raise ValueError
         except ValueError:
             if at == len(lines) - 1:
-                warn("a RINEX file ends in the middle of an epoch")
+                warn(f"{name}: ends in the middle of an epoch")
                 break
             raise InputError(f"line {at + 1}: should begin an epoch, but is {line[:40].decode('latin-1')!r}") from None
         records, end = lines[at + 1 : at + 1 + number], at + 1 + number
         if 2 <= event <= 5:
             if event in (2, 3):
-                warn("the RINEX file says that the antenna was moved during the recording")
+                warn(f"{name}: says that the antenna was moved during the recording")
             if (types := _observables(records, block.types)) != block.types:
                 yield block
                 block = _Block(types)
@@ -98,7 +100,7 @@ def _blocks(rinex: Rinex) -> Iterator[_Block]:
             block.records += records
             block.epochs.append((time, len(records), at + 1))
             if len(records) < number:
-                warn("a RINEX file ends in the middle of an epoch")
+                warn(f"{name}: ends in the middle of an epoch")
         at = end
     yield block
 
@@ -136,7 +138,8 @@ def _samples(block: _Block, factors: dict[tuple[str, str], float]) -> Iterator[t
                 filled = (cells > ord(" ")).any(axis=1) & ((cells[:, -1] > 0) | (rows < len(text) - 1))
                 values = _numbers(cells[filled], line_numbers[rows[filled]])
                 factor = factors.get((system, name), factors.get((system, ""), 1.0))
-                yield time[rows[filled]], satellite[rows[filled]], name, np.where(values < np.inf, values / factor, 0)
+                snr = np.where(values < np.inf, values / factor, 0)
+                yield time[rows[filled]], satellite[rows[filled]], _LETTERED.get(name, name), snr
 
 
 def _about(rinex: Rinex) -> dict[str, Any]:
@@ -156,7 +159,7 @@ def _about(rinex: Rinex) -> dict[str, Any]:
         "marker": text("MARKER NAME"),
         "receiver": text("REC # / TYPE / VERS", 20, 40),
         "antenna": text("ANT # / TYPE", 20, 40),
-        "scale": text("TIME OF FIRST OBS", 48, 51) or _OWN_TIME.get(rinex.system, "GPS"),
+        "scale": text("TIME OF FIRST OBS", 44) or _OWN_TIME.get(rinex.system, "GPS"),
     }
     return {key: value for key, value in about.items() if value and value != "Unknown"}
 
@@ -173,7 +176,10 @@ def read_observations(file: File) -> pd.DataFrame:
         raise InputError(f"has no signal strength (SNR): no S observables, such as S1C, among its own ({held})")
     factors, about = _scale_factors(header), _about(rinex)
     scale = about.pop("scale")
-    parts = [part for block in _blocks(rinex) for part in _samples(block, factors)]
+    blocks = list(_blocks(rinex, file.name))
+    if not any(block.epochs for block in blocks):
+        raise NoEpochsError("has no epoch after its header")
+    parts = [part for block in blocks for part in _samples(block, factors)]
     if not parts:
         return snr_table([], [], [], [], [], [], about)
     times, satellites, signals, levels = zip(*parts, strict=True)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from antrange._core.errors import InputError, warn
 from antrange.formats._file import File, check_packing
-
-LZW_MARK = b"\x1f\x9d"
+from antrange.formats.gnss._registry import LZW_MARK
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,8 @@ def ascii_content(file: File) -> bytes:
     return file.content.removeprefix(b"\xef\xbb\xbf")
 
 
-def _without_lzw(packed: bytes) -> bytes:
+def without_lzw(packed: bytes) -> bytes:
+    """What Unix compress packed, or the start of it."""
     import ncompress
 
     class Bounded(io.BytesIO):
@@ -69,7 +69,7 @@ def _without_hatanaka(compact: bytes) -> bytes:
 
 def unpacked(file: File) -> bytes:
     """The text of a file that may be packed by gzip or Unix compress, and by Hatanaka's method."""
-    content = _without_lzw(file.content) if file.head.startswith(LZW_MARK) else ascii_content(file)
+    content = without_lzw(file.content) if file.head.startswith(LZW_MARK) else ascii_content(file)
     content = content.lstrip(b"\r\n").rstrip(b"\x1a\0")
     return _without_hatanaka(content) if b"CRINEX VERS" in content[:100] else content
 

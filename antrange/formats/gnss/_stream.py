@@ -1,12 +1,15 @@
 """A receiver's bytes, NMEA and UBX in any mixture and in pieces of any size, as whole epochs."""
 
+import math
 from collections.abc import Callable
 
 from antrange.formats.gnss import _ubx
-from antrange.formats.gnss._epochs import Epoch
+from antrange.formats.gnss._epochs import Epoch, Sample
 from antrange.formats.gnss._nmea import LONGEST_SENTENCE, NmeaEpochs
 
 _SAME_EPOCH_S = 0.03
+# The protocols may report at different rates. An epoch waits this long, and behind this many, for its other half.
+_PATIENCE_S, _MOST_WAITING = 12.0, 300
 
 
 class StreamDecoder:
@@ -21,7 +24,9 @@ class StreamDecoder:
         self._ubx = _ubx.UbxEpochs(lambda epoch: self._arrived(epoch, "UBX"))
         self._rest = b""
         self._ready: list[Epoch] = []
-        self._held: tuple[Epoch, str] | None = None
+        # In order of time, each as the protocols have reported it.
+        self._waiting: list[dict[str, Epoch]] = []
+        self._latest_s = {"NMEA": -math.inf, "UBX": -math.inf}
 
     @property
     def messages(self) -> int:
@@ -49,8 +54,8 @@ class StreamDecoder:
         self._split(self._rest, final=True)
         self._ubx.close()
         self._nmea.close()
-        ready = self._ready + ([self._held[0]] if self._held else [])
-        self._ready, self._held = [], None
+        ready = self._ready + list(map(_merged, self._waiting))
+        self._ready, self._waiting = [], []
         return ready
 
     def _split(self, data: bytes, final: bool) -> None:
@@ -78,7 +83,7 @@ class StreamDecoder:
         message = frame[0] << 8 | frame[1]
         wanted = message in _ubx.MESSAGES
         # Most of a log is of no use here; such a frame is sound enough if it ends where the next begins.
-        if (wanted or self._on_frame or following != _ubx.SYNC) and _ubx.checksum(frame[:-2]) != frame[-2:]:
+        if (wanted or self._on_frame or following != _ubx.SYNC) and not _ubx.is_sound(frame):
             self._ubx.damaged += 1
             return False
         self._ubx.frames += 1
@@ -95,22 +100,51 @@ class StreamDecoder:
             return
         if protocol == "NMEA" and epoch.time_s is not None:
             self._ubx.near(epoch.time_s)
-        held, self._held = self._held, (epoch, protocol)
-        if held is None:
-            return
-        if held[1] != protocol and _simultaneous(held[0], epoch):
-            self._ready.append(_merged(*((epoch, held[0]) if protocol == "UBX" else (held[0], epoch))))
-            self._held = None
-        else:
-            self._ready.append(held[0])
+        self._wait(epoch, protocol)
+        if epoch.time_s is not None:
+            self._latest_s[protocol] = epoch.time_s
+        passed_s = max(min(self._latest_s.values()), (epoch.time_s or -math.inf) - _PATIENCE_S)
+        while self._waiting and (
+            len(self._waiting[0]) == 2
+            or len(self._waiting) > _MOST_WAITING
+            or (len(self._waiting) > 1 and (_time_s(self._waiting[0]) or -math.inf) - _SAME_EPOCH_S <= passed_s)
+        ):
+            self._ready.append(_merged(self._waiting.pop(0)))
+
+    def _wait(self, epoch: Epoch, protocol: str) -> None:
+        """Put an epoch with its other half, or else in its place in time."""
+        place = len(self._waiting)
+        while place:
+            halves = self._waiting[place - 1]
+            time_s = _time_s(halves)
+            if protocol in halves:
+                break
+            if time_s is None or epoch.time_s is None or abs(time_s - epoch.time_s) < _SAME_EPOCH_S:
+                halves[protocol] = epoch
+                return
+            if time_s < epoch.time_s:
+                break
+            place -= 1
+        self._waiting.insert(place, {protocol: epoch})
 
 
-def _simultaneous(first: Epoch, second: Epoch) -> bool:
-    return first.time_s is None or second.time_s is None or abs(first.time_s - second.time_s) < _SAME_EPOCH_S
+def _time_s(halves: dict[str, Epoch]) -> float | None:
+    return next((epoch.time_s for epoch in halves.values() if epoch.time_s is not None), None)
 
 
-def _merged(binary: Epoch, text: Epoch) -> Epoch:
+def _merged(halves: dict[str, Epoch]) -> Epoch:
+    if len(halves) == 1:
+        return next(iter(halves.values()))
+    binary, text = halves["UBX"], halves["NMEA"]
+    # Raw measurements have no angles, which then come from GSV.
+    angles = {sample.satellite: sample[2:4] for sample in text.samples if not math.isnan(sample.elevation_deg)}
+    samples = [
+        Sample(*sample[:2], *angles[sample.satellite], sample.snr_dbhz)
+        if math.isnan(sample.elevation_deg) and sample.satellite in angles
+        else sample
+        for sample in binary.samples
+    ]
     # The protocols name a band's signals differently, so a satellite and band is taken from one of them.
-    bands = {(sample.satellite, sample.signal[1]) for sample in binary.samples}
-    more = [sample for sample in text.samples if (sample.satellite, sample.signal[1]) not in bands]
-    return Epoch(binary.time_s or text.time_s, binary.samples + more, binary.site or text.site, binary.clock_s)
+    bands = {(sample.satellite, sample.signal[1]) for sample in samples}
+    samples += [sample for sample in text.samples if (sample.satellite, sample.signal[1]) not in bands]
+    return Epoch(binary.time_s or text.time_s, samples, binary.site or text.site, binary.clock_s)

@@ -7,12 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from antrange._core.errors import InputError
 from antrange._core.units import Floats, Ints
 
 COLUMNS = ("time", "satellite", "signal", "azimuth_deg", "elevation_deg", "snr_dbhz")
 
 # A satellite unheard for this long has set.
 PASS_GAP_S = 1800.0
+
+
+class NoEpochsError(InputError):
+    """A file that ends before its first epoch. Among many, it is an hour that was lost, and no reason to stop."""
 
 
 def _names(values: Any, count: int) -> pd.Categorical:

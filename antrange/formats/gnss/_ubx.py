@@ -14,8 +14,8 @@ SYNC = b"\xb5\x62"
 LONGEST_PAYLOAD = 8192
 
 NAV_POSLLH, NAV_SOL, NAV_PVT, NAV_TIMEGPS, NAV_TIMEUTC = 0x0102, 0x0106, 0x0107, 0x0120, 0x0121
-NAV_SVINFO, NAV_SAT, NAV_SIG, NAV_EOE, RXM_RAWX = 0x0130, 0x0135, 0x0143, 0x0161, 0x0215
-MESSAGES = {NAV_POSLLH, NAV_SOL, NAV_PVT, NAV_TIMEGPS, NAV_TIMEUTC, NAV_SVINFO, NAV_SAT, NAV_SIG, NAV_EOE, RXM_RAWX}
+NAV_SVINFO, NAV_SAT, NAV_SIG, RXM_RAWX = 0x0130, 0x0135, 0x0143, 0x0215
+MESSAGES = {NAV_POSLLH, NAV_SOL, NAV_PVT, NAV_TIMEGPS, NAV_TIMEUTC, NAV_SVINFO, NAV_SAT, NAV_SIG, RXM_RAWX}
 
 _NOWHERE = (math.nan, math.nan)
 _Levels = list[tuple[str, str, int]]
@@ -26,13 +26,18 @@ def checksum(body: bytes) -> bytes:
     return bytes((sum(body) & 255, sum(accumulate(body)) & 255))
 
 
-def _levels(rows: "list[tuple[int, ...]]") -> _Levels:
+def is_sound(frame: bytes) -> bool:
+    """Whether a frame, without its SYNC, ends in its checksum. The first byte is much the quicker to try."""
+    return sum(frame[:-2]) & 255 == frame[-2] and checksum(frame[:-2]) == frame[-2:]
+
+
+def _levels(rows: list[tuple[int, ...]]) -> _Levels:
     named = ((ubx_satellite(system, number), signal, level) for system, number, signal, level in rows)
     return [(name, ubx_signal(name[0], signal), level) for name, signal, level in named if name]
 
 
 class UbxEpochs:
-    """An epoch ends with NAV-EOE, or with a message of another time of week.
+    """An epoch ends with a message of another time of week. NAV-EOE is no guide: raw measurements may follow it.
 
     Levels come from NAV-SIG, else from RXM-RAWX, else from NAV-SAT or NAV-SVINFO; those two give the angles.
     """
@@ -107,9 +112,7 @@ class UbxEpochs:
         self.reports_satellites = True
 
     def _navigation(self, message: int, payload: bytes) -> None:
-        if message == NAV_EOE:
-            self.close()
-        elif message == NAV_SIG:
+        if message == NAV_SIG:
             self._hold(NAV_SIG, _levels(list(struct.iter_unpack("<BBB3xB9x", payload[8:]))))
         elif message == NAV_SAT:
             rows = struct.iter_unpack("<BBBbh6x", payload[8:])

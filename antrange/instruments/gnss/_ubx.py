@@ -3,13 +3,13 @@
 import struct
 
 from antrange._core.errors import InputError
-from antrange.formats.gnss._ubx import NAV_EOE, NAV_PVT, NAV_SAT, NAV_SIG, SYNC, checksum
+from antrange.formats.gnss._ubx import NAV_PVT, NAV_SAT, NAV_SIG, SYNC, checksum
 from antrange.instruments.gnss._nmea import NmeaReceiver
 from antrange.instruments.gnss._receiver import ReceiverSpec
 
 MON_VER, CFG_MSG, CFG_VALSET = 0x0A04, 0x0601, 0x068A
 # Each message's key for its output rate on UART1. That for USB is two more.
-UART_KEYS = {NAV_PVT: 0x20910007, NAV_SAT: 0x20910016, NAV_SIG: 0x20910346, NAV_EOE: 0x20910160}
+UART_KEYS = {NAV_PVT: 0x20910007, NAV_SAT: 0x20910016, NAV_SIG: 0x20910346}
 _IN_RAM = 1
 
 
@@ -20,7 +20,7 @@ def frame(message: int, payload: bytes = b"") -> bytes:
 
 
 class UbxReceiver(NmeaReceiver):
-    """Turns on NAV-PVT, NAV-SAT, NAV-SIG and NAV-EOE, unless the option `configure` is false.
+    """Turns on NAV-PVT, NAV-SAT and NAV-SIG, unless the option `configure` is false.
 
     The settings go to RAM only, so the receiver forgets them when it loses power, and each connection sends them.
     """

@@ -105,6 +105,15 @@ def test_rinex_2_names_match_rinex_3s():
     assert calibrated(recording(choke_ring, 0, signal="S1"), recording(patch, 1)).summary["matched_fraction"] > 0.99
 
 
+def test_a_signal_without_angles_takes_those_of_its_satellite():
+    def day(gain, number):
+        bare = recording(gain, number, signal="S5Q").assign(azimuth_deg=np.nan, elevation_deg=np.nan)
+        return joined([bare, recording(choke_ring, number)])
+
+    result = calibrated(day(choke_ring, 0), day(patch, 1), signals=["S5Q"])
+    assert rms(miss_db(result.pattern, patch)[10:]) < 0.1
+
+
 def lopsided(azimuth, elevation):
     """Strongest to the east, which is φ = 270°."""
     return choke_ring(azimuth, elevation) + 2 * np.sin(np.radians(azimuth)) * np.cos(np.radians(elevation))

@@ -44,7 +44,7 @@ ROWS = [("12:00:00", "E05", "S1X", 41), ("12:00:00", "G07", "S1C", 45.25), ("12:
         ("a.txt", lambda text: text.replace(b"\n", b"\r\n")),
         ("a.obs", lambda text: text.decode().encode("utf-16")),
         ("a.crx.gz", lambda text: gzip.compress(hatanaka.rnx2crx(text.replace(b"E 5", b"E05")))),
-        ("abcd1270.24o.Z", lambda text: ncompress.compress(text)),
+        ("any name", ncompress.compress),
     ],
 )
 @pytest.mark.parametrize("version", ["3.04", "4.01"])
@@ -77,10 +77,20 @@ def test_rinex_2_folds_its_records_and_may_leave_out_the_letter():
     assert table["time"][0].year == 1999
 
 
-@pytest.mark.filterwarnings("ignore:a RINEX file ends")
+def test_rinex_2_12_letters_name_the_open_codes():
+    top = header(
+        ("     2.12           OBSERVATION DATA    M", "RINEX VERSION / TYPE"),
+        ("     2    SA    SC", "# / TYPES OF OBSERV"),
+        ("", "END OF HEADER"),
+    )
+    table = read_text(f"{top} 24  5  6 12  0 18.0000000  0  1J01\n{fields(45, 41)}\n")
+    assert rows(table) == [("12:00:00", "J01", "S1C", 45), ("12:00:00", "J01", "S2X", 41)]
+
+
+@pytest.mark.filterwarnings("ignore:.*ends in the middle")
 def test_rinex_cut_short_anywhere_gives_no_wrong_number():
     text = rinex3(BODY)
-    for length in range(len(text) - len(BODY), len(text)):
+    for length in range(text.index("G07"), len(text)):
         assert set(rows(read_text(text[:length]))) <= set(ROWS)
 
 
@@ -92,6 +102,9 @@ def test_rinex_cut_short_anywhere_gives_no_wrong_number():
         (rinex3(BODY.replace("2024 05", "2024 13")), "line 6: should begin an epoch"),
         (rinex3(BODY, version="5.00"), "versions 2, 3 and 4"),
         (rinex3(BODY, scale="XYZ"), "unknown time system"),
+        ("", "is empty"),
+        (rinex3(""), "no epoch after its header"),
+        ("BZh91AY&SY", "unpack it first"),
         (rinex3("")[:200], "no END OF HEADER"),
         ("$GPGSV,1,1,01,05,40,083,33*00\n", "no NMEA sentence"),
         ("NaN NaN\n0 1\n5 x\n10 0\n", "line 3: should be 2 numbers"),
@@ -156,6 +169,18 @@ def test_many_files_in_any_order_and_format_are_one_recording():
     with pytest.warns(AntrangeWarning, match="3 samples are in more than one file"):
         table = read_files("late.nmea", "early.rnx", "again.rnx")
     assert rows(table) == [*ROWS, ("12:01:00", "G07", "S1C", 33)]
+
+
+def test_a_lost_hour_among_others_is_left_out():
+    Path("a.rnx").write_text(rinex3(""))
+    Path("b.rnx").write_text(rinex3(BODY))
+    with pytest.warns(AntrangeWarning, match="a.rnx: has no epoch"):
+        assert rows(read_files("a.rnx", "b.rnx")) == ROWS
+
+
+def test_a_flood_of_false_frames_is_refused():
+    with pytest.raises(InputError, match="mostly damaged"):
+        read_text(sentences(rmc("120000")) + b"\xb5\x62\x01\x35\xff\x00" * 20_000)
 
 
 @pytest.mark.parametrize(("between", "mark"), [("  ", "."), (",", "."), (", ", "."), (";", ","), ("\t", ",")])

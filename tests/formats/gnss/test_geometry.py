@@ -81,6 +81,27 @@ def test_rinex_2_glonass_is_in_utc_and_kilometres(tmp_path):
     assert position[0] == pytest.approx(1e3 * np.sum(state, axis=1), abs=1)
 
 
+def ephemeris(name, year, hour, mean_anomaly):
+    """One on a circle inclined at 1 rad, whose node is at Greenwich as the week starts."""
+    rows = [(0, 0, 0), (0, 0, 0, mean_anomaly), (0, 0, 0, 5153.7), (3600 * hour, 0, 0, 0), (1, 0, 0, 0), *[(0,)] * 3]
+    texts = ["".join(f"{value:19.12E}" for value in row) for row in rows]
+    return f"{name} {year} 05 05 {hour:02d} 00 00".ljust(23) + "\n    ".join(texts) + "\n"
+
+
+def on_circle(hour):
+    return kepler_position(Kepler(START, 5153.7, 0, 1, 0, 0, 0), START + 3600 * hour)
+
+
+@pytest.mark.parametrize("stray", range(5))
+@pytest.mark.parametrize(("version", "name", "year"), [("3.04", "J01", 2024), ("2.12", "J 1", 24)])
+def test_another_satellites_ephemeris_is_left_out(tmp_path, version, name, year, stray):
+    top = header((f"     {version}           N                   J", "RINEX VERSION / TYPE"), ("", "END OF HEADER"))
+    hourly = 3600 * np.sqrt(3.986005e14) / 5153.7**3
+    (tmp_path / "a").write_text(top + "".join(ephemeris(name, year, n, hourly * n + (n == stray)) for n in range(5)))
+    position = read_orbits([File("a")]).position("J01", START + 3600 * stray)
+    assert position[0] == pytest.approx(on_circle(stray), abs=1)
+
+
 def recording(offset_s=0, **attrs):
     return snr_table(utc_from_gps([START]) + offset_s, "G07", "S1C", np.nan, np.nan, [40], attrs)
 

@@ -2,9 +2,10 @@
 
 import math
 from datetime import UTC, datetime
+from itertools import permutations
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pyubx2 import GET, UBXMessage
 
@@ -150,6 +151,36 @@ def test_an_epoch_in_both_protocols_comes_once(piece):
     assert all([sample.snr_dbhz for sample in epoch.samples] == [46, 41, 38] for epoch in epochs)
 
 
+def raw(tow):
+    keys = {"week": 2313, "numMeas": 1, "gnssId_01": 0, "svId_01": 5, "cno_01": 46}
+    return frame("RXM-RAWX", rcvTow=tow / 1000 - 0.002, **keys)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(4))))
+def test_messages_in_any_order_make_one_epoch(order):
+    def parts(n):
+        text = sentences(rmc(f"12000{n}"), "GPGSV,1,1,01,05,40,000,46,1", "GLGSV,1,1,01,65,20,100,38,1")
+        return ubx_epoch(n), frame("NAV-EOE", iTOW=NOON_MS + 1000 * n), raw(NOON_MS + 1000 * n), text
+
+    epochs = decoded(b"".join(parts(n)[which] for n in range(4) for which in order), 50)
+    assert [epoch.time_s - NOON for epoch in epochs] == pytest.approx([0, 1, 2, 3], abs=0.003)
+    assert all([sample.snr_dbhz for sample in epoch.samples] == [46, 41, 38] for epoch in epochs)
+
+
+def test_fast_raw_measurements_take_their_angles_from_slower_nmea():
+    text = [sentences(rmc(f"12000{n // 5}"), GSV) * (n % 5 == 0) for n in range(20)]
+    epochs = decoded(b"".join(raw(NOON_MS + 200 * n) + text[n] for n in range(20)))
+    assert [epoch.time_s - NOON for epoch in epochs] == pytest.approx([n / 5 for n in range(20)], abs=0.003)
+    assert [epoch.samples for epoch in epochs[::5]] == [[("G05", "S1C", 83, 40, 46)]] * 4
+
+
+def test_a_date_from_before_the_fix_gives_way_to_that_of_the_fix():
+    fixed = [body for n in range(3) for body in (rmc(f"12000{n}"), GSV)]
+    table = read_text(sentences(rmc("235958", "161206", "V"), GSV, *fixed))
+    assert [time.timestamp() - NOON for time in table["time"]] == [-1, 0, 1, 2]
+
+
+@example(269, 1, b"\x04P\xb8\xc0", 1)  # this keeps the checksum right
 @given(st.integers(0, 1500), st.integers(0, 40), st.binary(max_size=12), st.integers(1, 300))
 def test_damage_anywhere_invents_nothing(at, lost, noise, piece):
     data = mixed()

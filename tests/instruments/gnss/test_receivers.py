@@ -87,9 +87,9 @@ def test_each_driver_reads_what_the_sky_holds(driver, identity):
 
 
 def test_the_ubx_driver_sends_what_pyubx2_would():
-    names = ["PVT", "SAT", "SIG", "EOE"]
+    names = ["PVT", "SAT", "SIG"]
     expected = [UBXMessage("MON", "MON-VER", 2).serialize()]
-    expected += [UBXMessage("CFG", "CFG-MSG", 1, payload=bytes([1, n, 1])).serialize() for n in (7, 0x35, 0x43, 0x61)]
+    expected += [UBXMessage("CFG", "CFG-MSG", 1, payload=bytes([1, n, 1])).serialize() for n in (7, 0x35, 0x43)]
     for port in ("UART1", "USB"):
         expected.append(UBXMessage.config_set(1, 0, [(f"CFG_MSGOUT_UBX_NAV_{n}_{port}", 1) for n in names]).serialize())
     with scripted(driver="ubx") as (_, peer):

@@ -122,9 +122,9 @@ def test_pynmeagps_accepts_every_sentence():
 def test_pyubx2_decodes_our_ubx_alike():
     epoch = next(sky(signals=["S1C", "S2L"]).epochs())
     stream = b"".join(frame(*message) for message in _talker.ubx_payloads(epoch).items())
-    fix, satellites, signals, end = (message for _, message in UBXReader(io.BytesIO(stream), quitonerror=2))
+    fix, satellites, signals = (message for _, message in UBXReader(io.BytesIO(stream), quitonerror=2))
     assert (fix.day, fix.hour, fix.second, fix.fixType, fix.lat, fix.lon) == (2, 0, 0, 3, 37.4275, -122.1697)
-    assert end.iTOW == fix.iTOW == (86400 + 18) * 1000  # Monday, with 18 leap seconds
+    assert signals.iTOW == fix.iTOW == (86400 + 18) * 1000  # Monday, with 18 leap seconds
     assert signals.numSigs == len(epoch.samples) == 2 * satellites.numSvs
     for place, sample in enumerate(epoch.samples):
         own, shared = f"{place + 1:02d}", f"{place % satellites.numSvs + 1:02d}"

@@ -64,8 +64,8 @@ class _Ublox(_Nmea):
 
     def report(self, epoch: Epoch) -> bytes:
         payloads = _talker.ubx_payloads(epoch).items()
-        *frames, end = (frame(message, payload) if self._rates.get(message) else b"" for message, payload in payloads)
-        return b"".join([*frames, _talker.nmea(epoch), end])
+        frames = (frame(message, payload) if self._rates.get(message) else b"" for message, payload in payloads)
+        return b"".join([*frames, _talker.nmea(epoch)])
 
 
 class _Gpsd(_Nmea):

@@ -11,7 +11,7 @@ from antrange.formats.gnss._epochs import Epoch, Sample
 from antrange.formats.gnss._geodesy import Site
 from antrange.formats.gnss._names import NMEA_SIGNALS, UBX_SIGNALS
 from antrange.formats.gnss._time import WEEK_S, gps_from_utc
-from antrange.formats.gnss._ubx import NAV_EOE, NAV_PVT, NAV_SAT, NAV_SIG
+from antrange.formats.gnss._ubx import NAV_PVT, NAV_SAT, NAV_SIG
 from antrange.instruments.simulated.gnss._sky import Sky
 
 GPSD_DEVICE = "/dev/simulated"
@@ -75,7 +75,7 @@ def nmea_log(sky: Sky, hours: float = 24) -> bytes:
 
 
 def ubx_payloads(epoch: Epoch) -> dict[int, bytes]:
-    """NAV-PVT, NAV-SAT, NAV-SIG and NAV-EOE, in the order in which they are sent."""
+    """NAV-PVT, NAV-SAT and NAV-SIG, in the order in which they are sent."""
     when, site = _when_and_where(epoch)
     week_ms = struct.pack("<I", round(float(gps_from_utc(when.timestamp())) * 1000) % (WEEK_S * 1000))
     used = _used(epoch)
@@ -96,7 +96,6 @@ def ubx_payloads(epoch: Epoch) -> dict[int, bytes]:
         NAV_PVT: (week_ms + fix).ljust(92, b"\0"),
         NAV_SAT: week_ms + bytes([1, len(satellites), 0, 0]) + b"".join(satellites.values()),
         NAV_SIG: week_ms + bytes([0, len(signals), 0, 0]) + b"".join(signals),
-        NAV_EOE: week_ms,
     }
 
 

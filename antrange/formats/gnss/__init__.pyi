@@ -1,2 +1,0 @@
-from ._angles import smoothed as smoothed
-from ._summary import summarise as summarise
