@@ -96,7 +96,7 @@ def _searched(rows: Complexes) -> Complexes:
     size = -(-len(rows) // _MOST_SEARCHED)
     level = np.abs(rows[:, :: -(-rows.shape[1] // 16)]).sum(axis=1)
     runs = np.append(level, np.full(-len(rows) % size, -1.0)).reshape(-1, size)
-    return rows[runs.argmax(axis=1) + size * np.arange(len(runs))]
+    return np.asarray(rows[runs.argmax(axis=1) + size * np.arange(len(runs))])
 
 
 def impulse_response(data: Readings) -> tuple[Floats, Floats]:

@@ -137,11 +137,14 @@ def sharp_shapes(
         level = linear_db[near] + total_db(before, turns[near]) - total_db(others, turns[near])
         free = [slope * away**p for slope, terms in zip(slopes[near].T, _TERMS, strict=False) for p in range(terms)]
         window = _Window(away, level, free, 1 / noise_db[near])
-        gain, corner = window.best(False, (-30, 30), _NARROWEST)
+        sharp, rounded = window.best(False, (-30, 30), _NARROWEST), window.best(False, (-30, 30))
         # A fit that did not know of a corner has rounded it a little.
-        gain += _ROUNDED + (0.3 * gain if number >= len(before) else 0)
-        found = [window.best(True, (0.5, 3)), window.best(False, (-30, 30)), (gain, corner)]
-        gain, shape = max(found, key=lambda pair: pair[0])
-        if gain > _SIGNIFICANT and window.change_db(shape) > _MATERIAL_DB:
+        margin = _ROUNDED + (0.3 * sharp[0] if number >= len(before) else 0)
+        gain, shape = max(window.best(True, (0.5, 3)), rounded, key=lambda found: found[0])
+        shape = sharp[1] if sharp[0] + margin > gain else shape
+        # A lobe bends too, but higher powers follow that.
+        lobe = _Window(away, level, [*free, away**4, away**5], 1 / noise_db[near])
+        gain = max(gain, sharp[0])
+        if gain > max(_SIGNIFICANT, window.misfit - lobe.misfit) and window.change_db(shape) > _MATERIAL_DB:
             shapes[number] = replace(shape, place=place + shape.place)
     return list(shapes.values())

@@ -21,6 +21,7 @@ _FEW_RIPPLES = 8
 _SLOW_DEG = 20.0
 _LOBES_DEG = 15.0
 _UNSTEADY = 3.0  # the longest ripple over the shortest
+_SHAPE_COST = 10.0  # for its place, width and size, which the fit does not count
 _TIP = 0.3  # ripples
 _BEND_DB = 3.0  # the second difference of the mean level, from ripple to ripple
 
@@ -81,6 +82,10 @@ class _Attempt:
         return float(np.abs(np.diff(self.found.spin)).sum() / (2 * np.pi))
 
     @property
+    def cost(self) -> float:
+        return self.found.cost + _SHAPE_COST * len(self.shapes)
+
+    @property
     def shapes_db(self) -> Floats:
         return total_db(self.shapes, self.turns)
 
@@ -98,7 +103,7 @@ def _attempt(
 
 
 def _cheapest(attempts: list[_Attempt]) -> _Attempt:
-    return min(attempts, key=lambda attempt: attempt.found.cost + 10 * bool(attempt.shapes))
+    return min(attempts, key=lambda attempt: attempt.cost)
 
 
 def _even_turns(attempt: _Attempt) -> Floats:
@@ -131,13 +136,14 @@ def _finished(best: _Attempt, level_db: Floats, known: bool) -> _Attempt:
     """The attempt settled, and again with every null and corner that its ripple lays bare, if that fits better."""
     best, turns = replace(best, found=best.fit.improve(15)), _even_turns(best)
     # A corner pulls the fitted ripple about too, so it is measured again once that has recovered.
-    for _ in range(2):
+    for slack in (0.0, 3.0):
         if (shapes := sharp_shapes(turns, best.found.mean_db, *best.fit.linearised(), best.shapes)) == best.shapes:
             break
         again = _attempt(best.clock, level_db, best.found.spin if best.ripples else None, known, (turns, shapes))
-        if (better := _cheapest([best, replace(again, found=again.fit.improve(10))])) is best:
+        again = replace(again, found=again.fit.improve(10))
+        if again.cost > best.cost + slack:
             break
-        best = better
+        best = again
     return best
 
 
