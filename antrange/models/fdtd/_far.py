@@ -39,6 +39,7 @@ class Box:
         z = mesh.z.lines[column] + half_z * mesh.z.cells[column] / 2
         self.centre = float(z.min() + z.max()) / 2 if mesh.ground_z is None else mesh.ground_z
         self.z = z - self.centre
+        self.radius = float(np.hypot(self.rho, self.z).max())
 
     def flux(self, fields: Complexes) -> Floats:
         """∮ E x H* ρ dl of fields of shape (..., place)."""
@@ -87,7 +88,7 @@ class Transform:
 
 def terms_needed(box: Box, wavenumber: float) -> int:
     """How far the series in θ must go for seven digits."""
-    size = wavenumber * float(np.hypot(box.rho, box.z).max())
+    size = wavenumber * box.radius
     return math.ceil(size + 6 * math.cbrt(size)) + 6
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from antrange._core.units import Array, Bools, Floats, Ints
 from antrange.models.fdtd._layout import E_PHI, E_RHO, E_Z, HALF
 from antrange.models.fdtd._mesh import Axis, Mesh, shaping_metal
-from antrange.models.fdtd._solids import Shape, in_metal, is_flat, topmost
+from antrange.models.fdtd._solids import Shape, cut_away, in_metal, is_flat, sheet_ends, topmost
 
 # A slanted face's fill is found from about this many samples over the whole body, at most 16 to a cell's side.
 _SAMPLES = 4e6
@@ -50,19 +50,22 @@ def _metal_edges(mesh: Mesh, shapes: Sequence[Shape], filled: Bools) -> Bools:
     along_rho[:], along_z[:] = filled, filled
     along_rho[:, 1:] |= filled[:, :-1]
     along_z[1:] |= filled[:-1]
-    nudge = np.array([[-1e-6], [1e-6]]) * mesh.z.cells.min()
+    nudge = 1e-6 * float(mesh.z.cells.min())
     for shape in shaping_metal(shapes):
         sheet = shape.metal and is_flat(shape.corners)
         if not (sheet or is_slanted(shape)):
             continue
+        later = shapes[shapes.index(shape) + 1 :]
         for edges, axis, other, order in ((along_rho, mesh.rho, mesh.z, 1), (along_z.T, mesh.z, mesh.rho, -1)):
             index, crossing = _crossings(shape.sides[..., ::order], axis.centres)
-            if not sheet:
-                kept = in_metal(shapes, *(axis.centres[index], crossing + nudge)[::order]).any(axis=0)
-                index, crossing = index[kept], crossing[kept]
-            edges[index, np.searchsorted(other.centres[:-1], crossing)] = True
+            if sheet:
+                kept = ~cut_away(later, np.column_stack([axis.centres[index], crossing])[:, ::order], nudge)
+            else:
+                sides = crossing + np.array([[-nudge], [nudge]])
+                kept = np.asarray(in_metal(shapes, *(axis.centres[index], sides)[::order]).any(axis=0))
+            edges[index[kept], np.searchsorted(other.centres[:-1], crossing[kept])] = True
         if sheet:
-            rho, z = shape.corners.T
+            rho, z = shape.corners[~cut_away(later, sheet_ends(shape), nudge)].T
             round_phi[np.searchsorted(mesh.rho.centres, rho), np.searchsorted(mesh.z.centres, z)] = True
     round_phi |= along_rho | along_z
     round_phi[1:] |= along_rho[:-1]

@@ -91,8 +91,7 @@ def shaping_metal(shapes: Sequence[Shape]) -> list[Shape]:
     for index, shape in enumerate(shapes):
         low, high = shape.corners.min(axis=0), shape.corners.max(axis=0)
         if shape.metal or any(
-            other.metal
-            and (np.maximum(low, other.corners.min(axis=0)) < np.minimum(high, other.corners.max(axis=0))).all()
+            other.metal and ((low < other.corners.max(axis=0)) & (other.corners.min(axis=0) < high)).all()
             for other in shapes[:index]
         ):
             found.append(shape)
@@ -100,9 +99,12 @@ def shaping_metal(shapes: Sequence[Shape]) -> list[Shape]:
 
 
 def _faces(shapes: Sequence[Shape], axis: int) -> Floats:
-    """Where metal has a face square to an axis."""
-    sides = np.concatenate([np.empty((0, 2)), *(shape.sides[..., axis] for shape in shaping_metal(shapes))])
-    return np.unique(sides[sides[:, 0] == sides[:, 1], 0])
+    """Where metal has a face square to an axis, or a sheet that runs along the axis ends."""
+    faces = [np.empty(0)]
+    for shape in shaping_metal(shapes):
+        start, end = shape.sides[..., axis].T
+        faces.append(start[(start == end) | (np.ptp(shape.corners[:, 1 - axis]) == 0)])
+    return np.unique(np.concatenate(faces))
 
 
 def _check_gap(shapes: Sequence[Shape], axis: int, low: float, high: float, cell_m: float) -> None:

@@ -110,7 +110,7 @@ class Fdtd(Revolved):
     model: Literal["fdtd"] = "fdtd"
     source: Source
     solids: dict[str, Solid] = Field(default_factory=dict, max_length=MAX_SOLIDS)
-    ground_z_m: float | None = None
+    ground_z_m: float | None = Field(None, ge=-1e6, le=1e6)
 
     def _parts(self) -> tuple[Source, dict[str, Solid], float | None]:
         return self.source, self.solids, self.ground_z_m

@@ -12,7 +12,7 @@ from antrange.models.fdtd._drive import open_cells
 from antrange.models.fdtd._layout import E_RHO, E_Z
 from antrange.models.fdtd._media import Media, is_slanted, rasterise
 from antrange.models.fdtd._mesh import Mesh, build_mesh, millimetres, shaping_metal
-from antrange.models.fdtd._solids import Shape, Solid, is_flat, topmost
+from antrange.models.fdtd._solids import Shape, Solid, cut_away, is_flat, sheet_ends, topmost
 from antrange.models.fdtd._sources import Elements, Source
 
 # Cells to a wavelength in the densest material. A resonant cavity was 0.5 dB out at 40 and 9 dB at 10.
@@ -74,12 +74,17 @@ def prepare(body: Body, frequencies_hz: Sequence[float]) -> Problem:
     indices = {"air": 1.0} | {shape.name: abs(shape.eps * shape.mu) ** 0.5 for shape in shapes}
     densest = max(indices, key=indices.__getitem__)
     cell = body.cell_m or _default_cell(wavelengths, indices[densest], size if body.solids else 0)
+    if body.solids and size < cell and not body.cell_m:
+        raise InputError(
+            f"frequency_hz: the body is only {size / wavelengths.max():.2g} of a wavelength across at "
+            f"{hertz(min(frequencies_hz))}; lengths are in metres and frequencies in hertz"
+        )
     notes = _check_cell(cell, frequencies_hz, wavelengths, densest, indices, shapes, size)
 
     mesh, placed = build_mesh(shapes, bounds, body.ground_z_m, cell, wavelengths)
     media = rasterise(mesh, placed)
     elements = Elements.of(body.source, 2 * math.ceil(4 * (body.source.length_m or 0) / cell))
-    notes += _moved(shapes, placed, cell) + _hidden(placed) + _check_source(mesh, media, elements)
+    notes += _moved(shapes, placed, cell) + _hidden(placed, cell) + _check_source(mesh, media, elements)
     own = wavenumber(body.frequency_hz)
     return Problem(mesh, media, elements, wavenumbers, own, cell, indices[densest], tuple(notes))
 
@@ -138,7 +143,8 @@ def _moved(shapes: Sequence[Shape], placed: Sequence[Shape], cell: float) -> lis
     for before, after in zip(shapes, placed, strict=True):
         shift = float(np.abs(after.corners - before.corners).max())
         if is_flat(after.corners) and not is_flat(before.corners):
-            fate = "is taken as a sheet of no thickness" if after.metal else "is lost between faces of metal"
+            kind = "sheet" if after.corners[:, 0].any() else "wire"
+            fate = f"is taken as a {kind} of no thickness" if after.metal else "is lost between faces of metal"
             notes.append(f"{after.name} is thinner than a quarter of a cell of {millimetres(cell)}, and {fate}")
         elif shift > 1e-6 * cell:
             notes.append(
@@ -152,7 +158,7 @@ def _moved(shapes: Sequence[Shape], placed: Sequence[Shape], cell: float) -> lis
     return notes
 
 
-def _hidden(shapes: Sequence[Shape]) -> list[str]:
+def _hidden(shapes: Sequence[Shape], cell: float) -> list[str]:
     """Name the solids that later ones cover altogether."""
     if len(shapes) < 2:
         return []
@@ -162,11 +168,15 @@ def _hidden(shapes: Sequence[Shape]) -> list[str]:
     ]
     rho, z = ((cut[1:] + cut[:-1]) / 2 for cut in cuts)
     seen = np.unique(topmost(shapes, rho[:, None], z))
-    return [
-        f"{shape.name} has no effect: later solids lie over all of it"
-        for index, shape in enumerate(shapes)
-        if index not in seen and not (is_flat(shape.corners) or is_slanted(shape))
-    ]
+
+    def hidden(index: int, shape: Shape) -> bool:
+        if shape.metal and is_flat(shape.corners):
+            ends = sheet_ends(shape)
+            along = np.linspace(ends, np.roll(ends, -1, axis=0), 50).reshape(-1, 2)
+            return bool(cut_away(shapes[index + 1 :], along, 1e-6 * cell).all())
+        return index not in seen and not (is_flat(shape.corners) or is_slanted(shape))
+
+    return [f"{s.name} has no effect: later solids lie over all of it" for n, s in enumerate(shapes) if hidden(n, s)]
 
 
 def _check_source(mesh: Mesh, media: Media, elements: Elements) -> list[str]:
@@ -181,7 +191,7 @@ def _check_source(mesh: Mesh, media: Media, elements: Elements) -> list[str]:
         foot = column[0] + (elements.z[0] > mesh.z.centres[column[0]])
         if not media.metal[row[0], E_RHO, foot]:
             notes.append(f"source: the monopole's foot at z_m = {source.z_m:g} stands on no metal or ground plane")
-    if source.kind != "magnetic-ring" and media.constants[row, :, column].imag.any():
+    if media.constants[row, :, column].imag.any():
         notes.append(
             "source: a thin current in lossy material loses more as cell_m shrinks, so the gain depends on the grid"
         )

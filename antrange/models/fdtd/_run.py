@@ -23,7 +23,9 @@ MAX_PERIODS = 1000
 # On a very fine grid rounding may keep the change above that; a hundredth of a decibel is then enough.
 LOOSE_TOLERANCE, _PATIENCE_PERIODS = 1e-3, 60
 _GROWTH = 1.3
-_TAPS, _WITNESSES = 96, 400
+# A change of the fields inside the body counts for this much of one in the far field.
+_INNER_SHARE = 0.03
+_FEW_TAPS, _MOST_TAPS, _WITNESSES = 96, 1000, 300
 # Cell updates between two looks at Ctrl-C.
 _BURST = 2e8
 
@@ -109,21 +111,32 @@ class Run:
         return fields
 
     def _witnesses(self) -> Ints:
-        """Places spread through the body, where a resonance shows that hardly reaches the box."""
-        (side, _, top), (rows, nz) = self._problem.mesh.box, self._problem.mesh.shape
-        bottom = self._problem.mesh.box[1] if self._problem.mesh.ground_z is None else 0
-        spread = np.arange(1, _WITNESSES + 1)[:, None] * np.sqrt([2, 3, 5]) % 1
-        index = (spread * [side, 6, top - bottom] + [0, 0, bottom]).astype(np.intp)
-        return np.asarray(np.ravel_multi_index(tuple(index.T), (rows, 6, nz)))
+        """Places in the body: half anywhere in the open, and half in or beside matter, where waves are guided."""
+        mesh, media = self._problem.mesh, self._problem.media
+        side, bottom, top = mesh.box
+        within = np.zeros(mesh.shape, dtype=bool)
+        within[:side, bottom if mesh.ground_z is None else 0 : top] = True
+        within &= ~media.filled
+        guiding = media.metal.any(axis=1) | (media.constants != 1).any(axis=1)
+        spread = np.arange(1, _WITNESSES + 1)[:, None] * np.sqrt([2, 3]) % 1
+        places = []
+        for cells in (np.argwhere(within), np.argwhere(within & guiding)):
+            if len(cells):
+                which, component = (spread * [len(cells), 6]).astype(np.intp).T
+                places.append((cells[which, 0] * 6 + component) * mesh.shape[1] + cells[which, 1])
+        return np.concatenate(places)
 
     def settle(self, box: Box, floor: Floats, advance: Advance) -> Response:
-        """Step until the far field stops changing, against its own strength or `floor`, whichever is greater."""
+        """Step until the far field stops changing, against its own strength or `floor`, whichever is greater.
+
+        The fields in the body must stop too: while a wave runs down a guide, the far field is still but not final.
+        """
         wavenumbers, drive = self._problem.wavenumbers, self._drive
         terms = terms_needed(box, wavenumbers.max())
         transforms = [Transform(box, drive.order, wavenumber, terms) for wavenumber in wavenumbers]
         stream = self._samples(np.append(box.places, self._witnesses()))
         record: list[Array] = []
-        weight = np.linalg.norm(drive.weights, axis=1)
+        weight = np.linalg.norm(drive.weights, axis=1) + 1e-100
         before, changes, tail, shown = None, [1.0], 3.0, 0.0
         while True:
             samples = self._driven + math.ceil(tail * self._per_period)
@@ -133,14 +146,18 @@ class Run:
                     advance(0.25 / samples)
             history = np.array(record, dtype=float)
             window = closing_window(history, self._driven, wavenumbers * self._stepper.step * self._stride)
-            weights, history = self._transform(window), history[:, : len(box.places)]
-            on_box = self._in_step(_summed(weights, history), box.places)
+            weights = self._transform(window)
+            on_box, inside = np.split(_summed(weights, history), [len(box.places)], axis=1)
             # Only the stepper's faint seed reaches the box from a source that metal encloses.
-            on_box *= np.abs(history).max() > 1e-16
+            on_box = self._in_step(on_box, box.places) * (np.abs(history[:, : len(box.places)]).max() > 1e-16)
             series = np.array([transform(fields) for transform, fields in zip(transforms, on_box, strict=True)])
             if before is not None:
-                size = np.maximum(np.linalg.norm(series, axis=(1, 2)) * weight, floor)
-                changes.append(float((np.linalg.norm(series - before, axis=(1, 2)) * weight / (size + 1e-300)).max()))
+                size = np.maximum(np.linalg.norm(series, axis=(1, 2)), floor / weight) + 1e-200
+                outer = np.linalg.norm(series - before[0], axis=(1, 2)) / size
+                # Each is held against itself, unless it is fainter than the radiation at the box, or than rounding.
+                faint = np.maximum(size / box.radius, 1e-4 * np.abs(inside).max(axis=1))
+                inner = np.abs(inside - before[1]) / np.maximum(np.abs(inside), faint[:, None])
+                changes.append(float(max(outer.max(), _INNER_SHARE * inner.max())))
                 done = float(np.clip(math.log(changes[-1] + 1e-30) / math.log(TOLERANCE), shown, 1))
                 advance(0.75 * (done - shown))
                 shown = done
@@ -148,7 +165,7 @@ class Run:
             if (steady and (changes[-1] < TOLERANCE or tail > _PATIENCE_PERIODS)) or tail > MAX_PERIODS:
                 updates = samples * self._stride * math.prod(self._problem.mesh.shape)
                 return Response(drive, on_box, series, weights, samples / self._per_period, updates, changes[-1])
-            before, tail = series, max(tail * _GROWTH, tail + 2)
+            before, tail = (series, inside), max(tail * _GROWTH, tail + 2)
 
     def harmonics(self, places: Ints, weights: Complexes) -> Complexes:
         """The fields (frequency, place) anywhere, by the transform that `settle` has found for the same drive."""
@@ -173,11 +190,12 @@ def closing_window(record: Floats, driven: int, turns: Floats) -> Complexes:
     After its first `driven` samples the record (sample, place) is a few decaying resonances, the same at every
     place. For each frequency, `turns` radians a sample, a filter is fitted that passes it and cancels them
     (Capon's method); the same filter, over the last partial sums, cancels what the resonances have still to add.
-    So a body of high Q need not ring down.
+    So a body of high Q need not ring down. The filter grows with the record, to part resonances that crowd together.
     """
-    ringing = record[max(driven, len(record) - 3 * _TAPS) :]
-    taps = min(_TAPS, 2 * len(ringing) // 3)
-    products = np.einsum("ap,bp->ab", ringing, ringing)[::-1, ::-1]
+    free = len(record) - driven
+    taps = int(np.clip(free // 2, min(_FEW_TAPS, 2 * free // 3), _MOST_TAPS))
+    ringing = record[-min(free, taps + 2 * _FEW_TAPS) :]
+    products = np.einsum("ap,bp->ab", ringing, ringing, optimize=taps > _FEW_TAPS)[::-1, ::-1]
     covariance = sum(products[lag : lag + taps, lag : lag + taps] for lag in range(len(ringing) - taps + 1))
     # The load stands for rounding in the fields; with nothing left ringing it leaves a plain average.
     load = 1e-15 * np.trace(covariance) + 1e-18 * np.abs(record).max() ** 2 + 1e-200

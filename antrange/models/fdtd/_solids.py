@@ -13,6 +13,8 @@ from antrange._core.spec import Spec
 from antrange._core.units import FREE_SPACE_OHM, Bools, Floats, Ints, wavenumber
 
 MAX_CORNERS = 2000
+Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Pair = tuple[Coordinate, Coordinate]
 _PROPERTIES = ("eps_r", "mu_r", "loss_tangent", "magnetic_loss_tangent", "conductivity_s_m")
 
 
@@ -23,12 +25,12 @@ class Solid(Spec):
     the model's frequency and fall as 1/f, as a conductivity's does. Metal may have no thickness.
     """
 
-    rho_m: tuple[float, float] | None = None
-    z_m: tuple[float, float] | None = None
-    points_m: Annotated[tuple[tuple[float, float], ...], Field(min_length=2, max_length=MAX_CORNERS)] | None = None
+    rho_m: _Pair | None = None
+    z_m: _Pair | None = None
+    points_m: Annotated[tuple[_Pair, ...], Field(min_length=2, max_length=MAX_CORNERS)] | None = None
     material: Literal["metal", "air"] | None = None
-    eps_r: float | None = Field(None, ge=1)
-    mu_r: float | None = Field(None, ge=1)
+    eps_r: float | None = Field(None, ge=1, le=1e6)
+    mu_r: float | None = Field(None, ge=1, le=1e6)
     loss_tangent: float | None = Field(None, ge=0)
     magnetic_loss_tangent: float | None = Field(None, ge=0)
     conductivity_s_m: float | None = Field(None, ge=0)
@@ -126,6 +128,19 @@ def topmost(shapes: Sequence[Shape], rho: ArrayLike, z: ArrayLike) -> Ints:
     for index, shape in enumerate(shapes):
         labels[shape.contains(rho, z)] = index
     return labels  # type: ignore[return-value]
+
+
+def cut_away(later: Sequence[Shape], points: Floats, nudge: float) -> Bools:
+    """Which points (ρ, z) of a sheet lie within a later solid that isn't metal. One on a face or a joint stays."""
+    rho, z = points.T
+    sideways, upways = nudge * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
+    within = [shape.contains(np.abs(rho + sideways), z + upways).all(axis=0) for shape in later if not shape.metal]
+    return np.asarray(np.any([np.zeros(len(rho), dtype=bool), *within], axis=0))
+
+
+def sheet_ends(sheet: Shape) -> Floats:
+    """The corners, drawn in a little, so that a cut up to the very rim takes them."""
+    return np.asarray(sheet.corners + 1e-4 * (sheet.corners.mean(axis=0) - sheet.corners))
 
 
 def in_metal(shapes: Sequence[Shape], rho: ArrayLike, z: ArrayLike) -> Bools:

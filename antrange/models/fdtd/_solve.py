@@ -172,8 +172,8 @@ def reservations(problem: Problem, orders: Sequence[Sequence[Response]]) -> tupl
     if worst.change < LOOSE_TOLERANCE:
         return problem.notes
     unsettled = (
-        f"the far field had not settled after {worst.periods:.0f} periods: it still changed by "
-        f"{100 * worst.change:.2g} %; a sharp resonance with no loss does that, and so does a very weak radiator"
+        f"the fields had not settled after {worst.periods:.0f} periods, and the pattern may be out by "
+        f"{100 * worst.change:.2g} % or more; many sharp resonances do that, and so does a very weak radiator"
     )
     return (*problem.notes, unsettled)
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import Field, model_validator
 
 from antrange._core.errors import InputError
 from antrange._core.spec import Spec
 from antrange._core.units import Complexes, Floats
 from antrange.models.fdtd._layout import E_PHI, E_RHO, E_Z, H_PHI
+from antrange.models.fdtd._solids import Coordinate
 
 # The parts of a ring's current that go as cos φ and sin φ. A linear ring's zenith field lies along x.
 _SENSES = {"linear": (1, 0), "rhcp": (1, -1j), "lhcp": (1, 1j)}
@@ -25,11 +26,11 @@ class Source(Spec):
     """
 
     kind: Literal["magnetic-ring", "dipole", "monopole"]
-    radius_m: NonNegativeFloat = 0
-    z_m: float = 0
+    radius_m: float = Field(0, ge=0, le=1e6)
+    z_m: Coordinate = 0
     azimuth_deg: float = 0
     sense: Literal["rhcp", "lhcp", "linear"] | None = None
-    length_m: NonNegativeFloat | None = None
+    length_m: float | None = Field(None, ge=0, le=1e6)
     axis: Literal["x", "y", "z"] | None = None
 
     @model_validator(mode="after")

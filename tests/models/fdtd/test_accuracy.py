@@ -178,3 +178,56 @@ def test_a_hollow_in_the_ground_filled_with_metal_is_plain_ground():
     opened = free(0.0125, 0, {"pit": solids["pit"]}, **source)
     assert worst_field(solved(opened), exact) > 0.1
     assert opened._solution().balance == pytest.approx(1, abs=0.005)
+
+
+def test_the_echo_from_a_deep_coaxial_groove_is_waited_for():
+    """A shorted line repeats itself every half wave, and the far field is still until the echo is back."""
+
+    def field(depth):
+        groove = {"rho_m": (0.4, 0.6), "z_m": (-depth, 0), "material": "air"}
+        return solved(free(0.025, 0, {"groove": groove}, kind="dipole", z_m=0.1))
+
+    # The half wave on this grid, by Yee's dispersion relation at a Courant number near 0.65.
+    half_wave = 0.5 * (1 - (K * 0.025) ** 2 / 24 * (1 - 0.65**2))
+    assert worst_db(field(0.75 + 19 * half_wave), field(0.75), 15) < 0.1
+
+
+@pytest.mark.slow
+def test_a_slow_guide_is_not_taken_for_a_closed_box():
+    """Only the mouth radiates, so the guide's length changes nothing but the level at the source."""
+
+    def field(length):
+        solids = {
+            "filling": {"rho_m": (0, 0.16), "z_m": (-length, 0), "eps_r": 9},
+            "pipe": {"rho_m": (0.16, 0.16), "z_m": (-length, 0), "material": "metal"},
+            "end": {"rho_m": (0, 0.16), "z_m": (-length, -length), "material": "metal"},
+        }
+        return abs(solved(free(1 / 120, 0, solids, kind="magnetic-ring", radius_m=0.05, z_m=0.1 - length)))
+
+    assert worst_db(field(4), field(1)) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("whole", "cut", "parts"),
+    [
+        ([(0, 0), (0.6, 0)], ((0.207, 0.333), (-0.1, 0.1)), [[(0, 0), (0.207, 0)], [(0.333, 0), (0.6, 0)]]),
+        ([(0, 0), (0.6, 0)], ((0.4, 0.6), (-0.1, 0.1)), [[(0, 0), (0.4, 0)]]),
+        ([(0.4, 0), (0.4, 0.6)], ((0.3, 0.5), (0.2, 0.4)), [[(0.4, 0), (0.4, 0.2)], [(0.4, 0.4), (0.4, 0.6)]]),
+        ([(0, 0.2), (0, 1)], ((0, 0.1), (0.65, 0.7)), [[(0, 0.2), (0, 0.65)], [(0, 0.7), (0, 1)]]),
+        ([(0, 0), (0.6, 0)], ((0.2, 0.3), (-0.1, 0)), [[(0, 0), (0.6, 0)]]),
+    ],
+)
+def test_air_cuts_a_sheet_or_a_wire_that_it_lies_on_both_sides_of(whole, cut, parts):
+    def field(*solids):
+        return solved(free(0.025, None, {str(n): solid for n, solid in enumerate(solids)}, kind="dipole", z_m=0.1))
+
+    hole = {"rho_m": cut[0], "z_m": cut[1], "material": "air"}
+    whole, *parts = ({"points_m": points, "material": "metal"} for points in (whole, *parts))
+    assert worst_field(field(whole, hole), field(hole, *parts)) < 1e-4
+
+
+def test_a_sheet_between_two_later_solids_stays():
+    sheet = {"sheet": {"rho_m": (0, 0.3), "z_m": (0, 0), "material": "metal"}}
+    layers = {str(z): {"rho_m": (0, 0.4), "z_m": z, "eps_r": 1.5} for z in ((-0.1, 0), (0, 0.1))}
+    first, last = (solved(free(0.02, None, s, kind="dipole", z_m=0.2)) for s in (sheet | layers, layers | sheet))
+    assert worst_field(first, last) < 1e-4

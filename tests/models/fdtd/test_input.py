@@ -58,6 +58,8 @@ def model(solids=None, source=RING, **keys):
             "radiates nothing",
         ),
         ({"solids": {"a": metal((0, 3e3), (-3e3, 0))}}, r"grid of [\d,]+ x [\d,]+, which needs [\d,.]+ GB"),
+        ({"solids": {"a": metal((0, 1e300), (-1, 0))}}, "solids.a.rho_m.1: should be less"),
+        ({"solids": {"a": metal((0, 0.3), (0, 0))}, "frequency_hz": 1575.42, "cell_m": None}, "frequencies in hertz"),
         ({"cell_m": 1e-12}, "limit is 50,000"),
         ({"frequency_hz": 1575.42}, "is the frequency in hertz"),
         ({"ground_z_m": 0.1}, "source: lies inside metal"),
@@ -105,6 +107,8 @@ def test_bad_antennas_are_refused_by_name(build, message):
             "was moved to the grid by 1 mm",
         ),
         ({"solids": {"a": metal((0, 0.2), (-0.1, 0)), "b": {**BLOCK, "eps_r": 2}}}, "solids.a has no effect"),
+        ({"solids": {"a": metal((0, 0.2), (-0.05, -0.05)), "b": {**BLOCK, "eps_r": 2}}}, "solids.a has no effect"),
+        ({"source": {**RING, "z_m": -0.05}, "solids": {"a": {**BLOCK, "loss_tangent": 0.1}}}, "depends on the grid"),
         ({"source": {"kind": "monopole", "length_m": 0.25}}, "stands on no metal"),
         (
             {"source": {"kind": "dipole", "z_m": -0.05}, "solids": {"a": {**BLOCK, "loss_tangent": 0.1}}},
@@ -151,6 +155,18 @@ def test_a_sharp_resonance_is_predicted_as_a_long_run_finds_it(monkeypatch):
     plain_sum = series()
     assert plain_sum.periods > 8 * quick.periods
     assert worst_field(quick.far.series, plain_sum.far.series) < 3e-4
+
+
+def test_resonances_that_crowd_together_are_summed_for_ever():
+    rng = np.random.default_rng(1)
+    poles = np.exp(1j * np.linspace(1.2, 2, 41) - 1e-4)
+    residues = rng.normal(size=(41, 200)) + 1j * rng.normal(size=(41, 200))
+    record, turn = (poles ** np.arange(900)[:, None] @ residues).real, 1.61
+    exact = sum(
+        1 / (1 - p * np.exp(-1j * turn)) @ r / 2 for p, r in ((poles, residues), (poles.conj(), residues.conj()))
+    )
+    window = _run.closing_window(record, 0, np.array([turn]))[0]
+    assert worst_field(window * np.exp(-1j * turn * np.arange(900)) @ record, exact) < 1e-5
 
 
 @pytest.mark.filterwarnings("ignore::antrange._core.errors.AntrangeWarning")
