@@ -80,6 +80,9 @@ def settings(flags: Mapping[str, Any]) -> dict[str, Any]:
         key: numbers(f"--limit {key}={text}", text, form)
         for key, text in keyed("--limit", flags["limit"], form).items()
     }
+    if flags["limits"] == "":
+        # A script's unset variable must not pass every antenna.
+        raise InputError("--limits: needs a file's name")
     limits = [flags["limits"], {key: values[0] if len(values) == 1 else values for key, values in ends.items()}]
     chosen = {
         key: flags[key] for key in ("db", "within_db", "range_db", "align", "component", "scale", "all_frequencies")

@@ -8,7 +8,7 @@ from antrange._core.units import Complexes, Floats, from_db, to_db, wrap_deg
 from antrange.comparison._frequencies import is_gain_table
 from antrange.comparison._pairing import Pair
 from antrange.comparison._residual import DIRECTIONS, Residual, floored, mean
-from antrange.pattern._metrics import Lobe, metrics, nulls, peak_index, sidelobes
+from antrange.pattern._metrics import Lobe, Metrics, metrics, nulls, peak_index, sidelobes
 from antrange.pattern._pattern import Pattern
 
 if TYPE_CHECKING:
@@ -176,9 +176,12 @@ def side_by_side(measured: dict[str, Any], theory: dict[str, Any]) -> "DataFrame
     return table.rename_axis("metric").reset_index()
 
 
-def pattern_metrics(pattern: Pattern) -> dict[str, float | None]:
-    found = metrics(pattern)
+def by_name(found: Metrics) -> dict[str, float | None]:
     return {name: getattr(found, name) for name in METRICS}
+
+
+def pattern_metrics(pattern: Pattern) -> dict[str, float | None]:
+    return by_name(metrics(pattern))
 
 
 def in_one_plane(measured: Pattern, theory: Pattern) -> tuple[Pattern, Pattern]:

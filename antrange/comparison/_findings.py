@@ -5,25 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from antrange._core.units import hertz
+from antrange._core.units import from_db, hertz
 from antrange.comparison._align import Term
 from antrange.comparison._frequencies import band, is_gain_table
+from antrange.comparison._misfit import redundancy
 from antrange.comparison._pairing import Pair
-from antrange.comparison._residual import Residual, mean
+from antrange.comparison._residual import DIRECTIONS, Residual, mean
 from antrange.pattern._pattern import Pattern
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _TERMS = {
-    "level_db": "the level",
-    "pointing_deg": "the pointing along the cut",
-    **{f"pointing_{axis}_deg": f"the pointing about {axis}" for axis in "xyz"},
+    "level_db": "the difference in level",
+    "pointing_deg": "the pointing error along the cut",
+    **{f"pointing_{axis}_deg": f"the pointing error about {axis}" for axis in "xyz"},
     "tilt_deg": "the polarisation tilt",
     **{f"phase_centre_{axis}_m": f"the phase-centre offset along {axis}" for axis in "xyz"},
     "phase_centre_across_m": "the phase-centre offset across the cut",
 }
 _BEAM_DB = 10.0
+# Noise is told from a trend only in this many samples, of which fewer than `_ALIKE` count as one.
+_FEWEST_FOR_NOISE, _ALIKE = 40, 1.3
 _UNITS = {"db": (1, " dB"), "deg": (1, "°"), "m": (1000, " mm")}
 
 
@@ -31,7 +34,8 @@ def component_name(component: str) -> str:
     """A component as people say it."""
     names = {"theta": "the θ component", "phi": "the φ component", "rhcp": "RHCP", "lhcp": "LHCP"}
     names |= {name: f"the {name}-polar component" for name in ("co", "cross")}
-    return names.get(component, "total power" if component == "total" else f"the {component} hand")
+    names |= {"dominant": "the stronger circular polarisation", "opposite": "the weaker circular polarisation"}
+    return names.get(component, "total power")
 
 
 def _direction(theta_deg: float, phi_deg: float) -> str:
@@ -54,7 +58,7 @@ def headline(pair: Pair, found: Mapping[str, Any]) -> str:
     )
     at = "" if np.isnan(measured.frequency_hz[0]) else f" at {band(measured.frequency_hz)}"
     what = "" if pair.component == "total" else f" in {component_name(pair.component)}"
-    text = f"Measurement and theory differ{what} by {found['rms_db']:.2f} dB rms{at}"
+    text = f"Measurement and theory differ by {found['rms_db']:.2f} dB rms{what}{at}"
     if is_gain_table(measured):
         return f"{text}, and by {found['max_db']:.2f} dB at worst."
     weighted = "" if measured.is_cut or not pair.settings.solid_angle else ", weighted by solid angle"
@@ -110,7 +114,9 @@ def alignment(terms: list[Term], before_db: float, after_db: float, is_relative:
         elif abs(term.value) <= 2 * term.sigma or abs(term.value * factor) < 0.001:
             slight.append(f"{_TERMS[term.term]} ({amount})")
         else:
-            share = f", which is {term.share:.0%} of the squared residual in {term.of}" if term.share > 0.005 else ""
+            share = (
+                f", which explains {term.share:.0%} of the squared residual in {term.of}" if term.share > 0.005 else ""
+            )
             yield f"Removed: {_TERMS[term.term]}, {amount}{share}."
     if slight:
         yield f"Also removed, though no different from zero: {', '.join(slight)}."
@@ -122,7 +128,10 @@ def coverage(pair: Pair, theory: Pattern, result: Residual) -> Iterator[str]:
     """What the headline figure leaves out."""
     measured = pair.measured
     beam = result.weight * (theory.gain_db >= result.peak_db - _BEAM_DB)
-    if not pair.settings.within_db and (near := np.sqrt(mean(result.db**2, beam))) < 0.7 * result.rms_db - 0.02:
+    # The low levels have pulled the offset too, so the beam gets its own, as it would with `within_db`.
+    offset = mean(result.db, beam, DIRECTIONS) if pair.is_levelled and not is_gain_table(measured) else 0
+    near = np.sqrt(mean((result.db - offset) ** 2, beam))
+    if not pair.settings.within_db and near < 0.7 * result.rms_db - 0.02:
         yield f"Most of the residual is at low levels: within {_BEAM_DB:g} dB of the peak it is {near:.2f} dB rms."
     read = ~np.isnan(measured.gain_db)
     if (missing := int((read & ~result.known).sum())) > 0.02 * read.sum():
@@ -156,16 +165,30 @@ def coverage(pair: Pair, theory: Pattern, result: Residual) -> Iterator[str]:
         )
 
 
-def features(found: Mapping[str, Any], metrics: "DataFrame") -> Iterator[str]:
+def noise_db(pair: Pair, theory: Pattern, result: Residual) -> float | None:
+    """The scatter in the beam, if the residual is as random as noise both in decibels and in field."""
+    if is_gain_table(pair.measured) or result.used.sum() < _FEWEST_FOR_NOISE:
+        return None
+    field = from_db(theory.gain_db - result.peak_db)
+    if max(redundancy(result.db), redundancy(field * (from_db(result.db) - 1))) > _ALIKE:
+        return None
+    return float(np.sqrt(mean(result.db**2, result.weight * (field >= from_db(-_BEAM_DB)))))
+
+
+def features(found: Mapping[str, Any], metrics: "DataFrame", noise_db: float | None) -> Iterator[str]:
+    if noise_db is not None and found["rms_db"] >= 0.05:
+        yield "The residual changes at random from one sample to the next, as noise does, and shows no trend."
     if "inside_uncertainty" in found:
         share = found["inside_uncertainty"]
         verdict = "so the two agree" if share >= 0.9 else "so the difference is more than the range's known errors"
         yield f"The theory lies inside the measurement's uncertainty (k = 2) in {share:.0%} of directions, {verdict}."
     rows = {row.metric: row for row in metrics.itertuples()}
+    # Noise lifts the highest sample by about 2.5 sigma, and a beam's width goes as the root of the level under that.
+    lift = 2.5 * (noise_db or 0)
     for key, name, unit, notable in (
-        ("beamwidth_deg", "beamwidth", "°", 0.03 * getattr(rows.get("beamwidth_deg"), "theory", 0)),
-        ("sidelobe_db", "highest sidelobe", " dB", 1.0),
-        ("front_to_back_db", "front-to-back ratio", " dB", 2.0),
+        ("beamwidth_deg", "beamwidth", "°", (0.03 + lift / 6) * getattr(rows.get("beamwidth_deg"), "theory", 0)),
+        ("sidelobe_db", "highest sidelobe", " dB", 1.0 + lift),
+        ("front_to_back_db", "front-to-back ratio", " dB", 2.0 + lift),
     ):
         if key in rows and abs(rows[key].difference) > notable:
             yield f"The {name} is {rows[key].measured:.1f}{unit}, against {rows[key].theory:.1f}{unit} in theory."
@@ -177,8 +200,8 @@ def features(found: Mapping[str, Any], metrics: "DataFrame") -> Iterator[str]:
         yield f"The axial ratio differs by {found['axial_ratio_rms_db']:.2f} dB rms."
     if found["rms_db"] >= 0.05:
         yield (
-            f"The residual equals a stray signal of {found['stray_db']:.0f} dB rms, or {found['stray_max_db']:.0f} "
-            "dB at worst, from the peak."
+            f"A stray signal of {found['stray_db']:.0f} dB relative to the peak would leave a residual of this size; "
+            f"the worst direction would need {found['stray_max_db']:.0f} dB."
         )
 
 

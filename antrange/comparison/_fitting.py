@@ -65,8 +65,8 @@ class Box:
             if not -np.inf < low < high < np.inf:
                 raise InputError(f"{key}: needs finite bounds with the low one first, not {low:g} and {high:g}")
         variation = Variation.of(model, {key: (low + high) / 2 for key, (low, high) in ends.items()})
-        for key, start in zip(variation.keys, variation.start, strict=True):
-            if isinstance(start, int):
+        for key, whole in zip(variation.keys, variation.whole, strict=True):
+            if whole:
                 raise InputError(
                     f"{key}: is a whole number, which can't be fitted; sweep it, or fit once for each value"
                 )
@@ -132,12 +132,10 @@ def fit_pattern(
     pair = replace(pair, free_level=free)
     overlap = residual(pair, pair.theory_here())
     require_samples(pair, replace(overlap, weight=pair.weight * overlap.known), None)
-    pointing = {}
-    if settings.align:
-        found = {term.term: term.value for term in align(pair, None)[1] if not np.isnan(term.value)}
-        pointing = {
-            name: found[name] * (abs(found[name]) < _POINTING_DEG) for name in pointing_terms(pair) if name in found
-        }
+    terms = align(pair, None)[1] if settings.align else []
+    seeming = {term.term: term.value for term in terms if term.term in pointing_terms(pair) and np.isfinite(term.value)}
+    # The spec as given may be too wrong to tell the pointing, so a large angle is believed only as a second try.
+    pointing = {name: angle * (abs(angle) < _POINTING_DEG) for name, angle in seeming.items()}
     magnitude = np.abs(pair.measured.field())
 
     def weigh(field: Floats) -> Misfit:
@@ -147,15 +145,17 @@ def fit_pattern(
             chosen = chosen & (field >= highest(field, chosen & ~np.isnan(field)) * from_db(-settings.within_db))
         return Misfit.of(pair, magnitude, chosen, free=free)
 
-    def solve(compared: Pair) -> tuple[Search, Solution]:
+    def solve(compared: Pair, angles: Mapping[str, float]) -> tuple[Search, Solution]:
         # Until there is a theory worth the name, the window is the measurement's own.
-        search = _search(partial(_pattern_at, box, compared, pointing), weigh(magnitude), box, workers)
-        return search, search.run(np.append(box.start, [0.5] * len(pointing)), len(box.low), weigh)
+        search = _search(partial(_pattern_at, box, compared, angles), weigh(magnitude), box, workers)
+        return search, search.run(np.append(box.start, [0.5] * len(angles)), len(box.low), weigh)
 
-    search, solution = solve(pair)
+    search, solution = solve(pair, pointing)
+    if seeming != pointing and _left_db((again := solve(pair, seeming))[1]) < _left_db(solution):
+        pointing, (search, solution) = seeming, again
     # A bare table of levels doesn't say that its receiver saw only one polarisation.
     if _is_poor(solution) and (other := likelier_component(_with_model(pair, box.model(solution.point)))):
-        again = solve(replace(pair, component=other[0]))
+        again = solve(replace(pair, component=other[0]), pointing)
         if _left_db(again[1]) < _left_db(solution) / 3:
             pair, (search, solution) = replace(pair, component=other[0]), again
             warn(
@@ -165,6 +165,11 @@ def fit_pattern(
     first = residual(pair, pair.theory_here(), window_top(pair))
     as_given = {} if is_gain_table(measured) else {"theory_start": fine_theory(pair.middle())}
     fitted = box.model(solution.point)
+    if "frequency_hz" in box.variation.keys and np.isnan(measured.frequency_hz[0]):
+        # The file states none, so it was given the spec's, which has now changed.
+        held = np.array([fitted.frequency_hz * (settings.scale or 1)])
+        theory = replace(pair.theory, measured_hz=held)
+        pair = replace(pair, measured=pair.measured.replace(frequency_hz=held), theory=theory)
     outcome = explain(_with_model(pair, fitted), measured, limits)
     covariance = solution.spread.covariance
     if (common := pair.measured.layers.get("u_common_db")) is not None:

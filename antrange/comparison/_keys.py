@@ -3,7 +3,7 @@
 import copy
 import difflib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,8 +28,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _unset(spec: dict[str, Any], held: Mapping[str, tuple[Path, Any]], name: str, example: float) -> Path:
-    """The path of a key that the spec leaves unset, such as `placement.yaw_deg`, if the model has such a key."""
+def _unset(spec: dict[str, Any], held: Mapping[str, tuple[Path, Any]], name: str, example: float) -> tuple[Path, Any]:
+    """The path of a key that the spec leaves unset, such as `placement.yaw_deg`, and the example as it is held."""
     parts = name.split(".")
     depth = max(count for count in range(len(parts)) if ".".join(parts[:count]) in held)
     above, table = held[".".join(parts[:depth])]
@@ -37,17 +37,26 @@ def _unset(spec: dict[str, Any], held: Mapping[str, tuple[Path, Any]], name: str
     numeric = [other for other, (_, value) in held.items() if _is_number(value)]
     if not isinstance(table, dict):
         raise unknown("key", name, numeric)
-    if error := quietly(Variation(spec, (name,), (path,), (None,)).model, [example]).error:
+    if parts[-1].isdigit() and depth == len(parts) - 2:
+        raise InputError(f"{name}: the spec has no list {name.rpartition('.')[0]}; give the whole of it there first")
+    trial = quietly(Variation(spec, (name,), (path,), (None,), (False,)).model, [example])
+    if trial.value is None:
         # `eps_r` may mean `solids.cavity.eps_r`, and a misspelt table's name would make a new table.
         nested = [other for other in numeric if other.endswith(f".{name}")]
-        if nested or (depth < len(parts) - 1 and difflib.get_close_matches(name, numeric, cutoff=0.8)):
-            raise (
-                InputError(f"unknown key {name!r}; did you mean {nested[0]!r}?")
-                if nested
-                else unknown("key", name, numeric)
-            )
-        raise InputError(error)
-    return path
+        if nested:
+            raise InputError(f"unknown key {name!r}; did you mean {nested[0]!r}?")
+        if depth < len(parts) - 1 and difflib.get_close_matches(name, numeric, cutoff=0.8):
+            raise unknown("key", name, numeric)
+        raise InputError(trial.error)
+    return path, dict(_entries(plain(trial.value))).get(path)
+
+
+def _free_elements(spec: dict[str, Any], varied: Container[Path]) -> None:
+    """Take out the frequency that elements have from their array, so that they follow it when it varies."""
+    for path, table in list(_entries(spec)):
+        inherited = path[-1:] == ("element",) and table.get("frequency_hz") == spec["frequency_hz"]
+        if inherited and (*path, "frequency_hz") not in varied:
+            del table["frequency_hz"]
 
 
 def model_of(source: Source) -> Model:
@@ -58,33 +67,39 @@ def model_of(source: Source) -> Model:
 
 @dataclass(frozen=True)
 class Variation:
-    """A spec with some of its numbers left open. `start` has their values as given; None for one that was unset."""
+    """A spec with some of its numbers left open.
+
+    `start` has their values as given, None for one that was unset. `whole` marks those that take only integers.
+    """
 
     spec: dict[str, Any]
     keys: tuple[str, ...]
     paths: tuple[Path, ...]
     start: tuple[float | None, ...]
+    whole: tuple[bool, ...]
 
     @classmethod
     def of(cls, model: Model, examples: Mapping[str, float]) -> "Variation":
         """`examples` gives each key a value, by which a key that the spec leaves unset is tried."""
         if not examples:
             raise InputError("vary: name at least one key")
-        spec = plain(model)
+        # Validated once more, since a real key's default may be written as a whole number.
+        spec = plain(quietly(from_spec, plain(model)).value or model)
         held = {".".join(map(str, path)): (path, value) for path, value in _entries(spec)}
         numeric = [name for name, (_, value) in held.items() if _is_number(value)]
-        found = []
+        found: dict[Path, tuple[float | None, bool]] = {}
         for key, example in examples.items():
             name = re.sub(r"\[(\d+)\]", r".\1", str(key))
             if name in held and name not in numeric:
                 inner = next((other for other in numeric if other.startswith(f"{name}.")), None)
                 raise InputError(f"{key}: is not a number" + (f"; vary a part of it, such as {inner}" if inner else ""))
-            if name not in held:
-                held[name] = _unset(spec, held, name, example), None
-            if held[name] in found:
+            path, value = held.get(name) or _unset(spec, held, name, example)
+            if path in found:
                 raise InputError(f"{key}: is given twice")
-            found.append(held[name])
-        return cls(spec, tuple(examples), *map(tuple, zip(*found, strict=True)))
+            found[path] = value if name in held else None, isinstance(value, int)
+        if ("frequency_hz",) in found:
+            _free_elements(spec, found)
+        return cls(spec, tuple(examples), tuple(found), *zip(*found.values(), strict=True))
 
     def describe(self, values: Sequence[float]) -> str:
         return ", ".join(f"{key} = {value:g}" for key, value in zip(self.keys, values, strict=True))

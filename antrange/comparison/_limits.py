@@ -12,7 +12,9 @@ from pydantic import model_validator
 from antrange._core.errors import InputError, naming, unknown
 from antrange._core.files import PathLike, read_toml
 from antrange._core.spec import Spec
-from antrange._core.units import Floats
+from antrange._core.units import Floats, hertz, wrap_deg
+from antrange.comparison._figures import METRICS, pattern_metrics
+from antrange.comparison._theory import at_indices
 from antrange.pattern._axis import SAME_DEG
 from antrange.pattern._pattern import Pattern
 
@@ -27,15 +29,14 @@ _AT_MOST = (
 _EITHER_WAY = ("bias_db", "offset_db", "peak_difference_db", "beamwidth_difference_deg", "sidelobe_difference_db")
 _RANGED = (
     *("samples", "correlation", "inside_uncertainty", "peak_db", "peak_theta_deg", "peak_phi_deg", "directivity_dbi"),
-    *(
-        "efficiency",
-        "beamwidth_deg",
-        "front_to_back_db",
-        "cross_polar_discrimination_db",
-        "best_match_hz",
-        "bandwidth_hz",
-    ),
+    *("efficiency", "beamwidth_deg", "front_to_back_db", "cross_polar_discrimination_db"),
+    *("best_match_hz", "bandwidth_hz"),
 )
+_WHY_NOT = {
+    "bias_db": "the difference in level was removed; offset_db holds it",
+    "offset_db": "the difference in level was kept; bias_db holds it",
+    "peak_db": "the measurement's level is relative",
+}
 
 
 class Mask(Spec):
@@ -133,11 +134,29 @@ def _margin_db(mask: Mask, measured: Pattern) -> float:
     return least
 
 
+def _own_metrics(limits: Limits, measured: Pattern) -> dict[str, tuple[float, str]]:
+    """Each limited metric of the measurement at the frequency where it is worst, with the words for that."""
+    keys = [key for key in limits.ranges if key in METRICS and (key != "peak_db" or measured.is_absolute)]
+    each = [pattern_metrics(at_indices(measured, [index])) for index in range(measured.shape[0]) if keys]
+    found = {}
+    for key in keys:
+        (low, high), values = limits.ranges[key], np.array([one[key] for one in each], dtype=float)
+        if key in ("peak_theta_deg", "peak_phi_deg") and high - low < 360:
+            values = (low + high) / 2 + wrap_deg(values - (low + high) / 2)
+        with np.errstate(invalid="ignore"):
+            excess = np.nan_to_num(np.fmax(low - values, values - high), nan=-np.inf)
+        worst = np.argmax(np.where(np.isnan(values), np.inf, excess))
+        found[key] = float(values[worst]), f" at {hertz(measured.frequency_hz[worst])}" * (len(each) > 1)
+    return found
+
+
 def judge(limits: Limits, figures: Mapping[str, Any], measured: Pattern | None) -> tuple["DataFrame", list[str]]:
     """The table of limits and the sentences of the verdict. A figure that the data can't give fails."""
     import pandas as pd
 
-    rows = [(key, np.nan if figures.get(key) is None else figures[key], *ends) for key, ends in limits.ranges.items()]
+    found = {key: (np.nan if figures.get(key) is None else figures[key], "") for key in limits.ranges}
+    found |= {} if measured is None else _own_metrics(limits, measured)
+    rows = [(key, found[key][0], *ends) for key, ends in limits.ranges.items()]
     if limits.masks:
         if measured is None:
             raise InputError("masks apply to patterns; limit an impedance by best_match_db, bandwidth_hz or rms_db")
@@ -145,14 +164,16 @@ def judge(limits: Limits, figures: Mapping[str, Any], measured: Pattern | None) 
     table = pd.DataFrame(rows, columns=["name", "value", "low", "high"])
     table["passed"] = table["value"].between(table["low"], table["high"])
     sentences = []
-    for number, row in enumerate(table.itertuples()):
-        if np.isnan(row.value):
-            sentences.append(f"Failed: {row.name} can't be judged, since the measurement doesn't give it in full.")
-        elif not row.passed and number >= len(limits.ranges):
-            sentences.append(f"Failed: the pattern breaks {row.name} by {-row.value:.2f} dB.")
-        elif not row.passed:
+    for row in table[~table["passed"]].itertuples():
+        if row.Index >= len(limits.ranges):
+            how = "wasn't measured in full" if np.isnan(row.value) else f"is broken by {-row.value:.2f} dB"
+            sentences.append(f'Failed: the mask "{row.name}" {how}.')
+        elif np.isnan(row.value):
+            why = _WHY_NOT.get(row.name, "this comparison doesn't give it")
+            sentences.append(f"Failed: {row.name} can't be judged{found[row.name][1]}, since {why}.")
+        else:
             side = f"above its limit of {row.high:g}" if row.value > row.high else f"below its limit of {row.low:g}"
-            sentences.append(f"Failed: {row.name} is {row.value:.4g}, {side}.")
+            sentences.append(f"Failed: {row.name} is {row.value:.4g}{found[row.name][1]}, {side}.")
     return table, sentences or [f"Passed: {'the limit is' if len(rows) == 1 else f'all {len(rows)} limits are'} met."]
 
 

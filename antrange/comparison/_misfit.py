@@ -196,17 +196,20 @@ class Spread:
     """How a least-squares solution answers to errors in the data.
 
     `influence` is each parameter's change for a unit error in each used sample, and `scatter_db` the standard
-    deviation of such errors, raised to allow for their correlation. `blind` is the (huge) covariance of
-    combinations of parameters that change nothing.
+    deviation of such errors, raised to allow for their correlation. `widening` is above 1 for a parameter whose
+    most telling samples scatter more than the rest, as those on a slope do if the angles jitter. `blind` is the
+    (huge) covariance of combinations of parameters that change nothing.
     """
 
     influence: Floats
     scatter_db: float
+    widening: Floats
     blind: Floats
 
     @property
     def covariance(self) -> Floats:
-        return np.asarray(self.scatter_db**2 * self.influence @ self.influence.T + self.blind)
+        response = self.scatter_db * self.widening[:, None] * self.influence
+        return np.asarray(response @ response.T + self.blind)
 
     @property
     def sigma(self) -> Floats:
@@ -228,4 +231,7 @@ def spread(misfit: Misfit, theory: Floats, jacobian: Floats) -> Spread:
     unseen /= np.maximum(np.linalg.norm(unseen, axis=0), 1e-300)
     freedom = max(len(weight) - seen.sum() - misfit.levels, 1)
     scatter = max(float(np.sqrt(np.sum(misfit.vector(theory) ** 2) / freedom)), _LEAST_SCATTER_DB)
-    return Spread(influence, scatter * np.sqrt(redundancy(errors)), 1e12 * unseen @ unseen.T)
+    # The sandwich estimate, in which each sample has its own squared error for a variance, over the usual one.
+    own = influence**2 @ np.nan_to_num(errors[misfit.used]) ** 2 * len(weight) / freedom
+    widening = np.sqrt(np.maximum(own / np.maximum(scatter**2 * (influence**2).sum(axis=1), 1e-300), 1))
+    return Spread(influence, scatter * np.sqrt(redundancy(errors)), widening, 1e12 * unseen @ unseen.T)

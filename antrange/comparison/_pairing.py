@@ -65,6 +65,11 @@ class Pair:
         return not self.measured.is_absolute or self.theory.source.level == "relative"
 
     @property
+    def is_levelled(self) -> bool:
+        """Whether the difference in level is removed from the final residual."""
+        return self.is_relative or self.free_level or self.settings.align
+
+    @property
     def unreliable(self) -> Bools:
         return np.broadcast_to(self.measured.layers.get("unreliable", np.zeros(1)) > 0, self.measured.shape)
 

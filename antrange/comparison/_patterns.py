@@ -71,7 +71,7 @@ def _survey(pair: Pair, whole: Pattern) -> "DataFrame | None":
         wide = replace(wide, theory=replace(wide.theory, pose=replace(pair.theory.pose, phase_deg=(0.0,))))
         theory = wide.theory_here()
         return _figures.breakdown(
-            wide, theory, residual(wide, theory, window_top(wide), free=settings.align or pair.free_level), others=False
+            wide, theory, residual(wide, theory, window_top(wide), free=pair.is_levelled), others=False
         )
 
     # A model may hold at its own frequency only.
@@ -162,8 +162,8 @@ def explain(pair: Pair, whole: Pattern, limits: Limits | None = None) -> Outcome
         findings += _findings.alignment(terms, first.rms_db, result.rms_db, pair.is_relative)
     findings += [
         *_findings.coverage(pair, theory, result),
-        *_findings.features(found, items["metrics"]),
+        *_findings.features(found, items["metrics"], _findings.noise_db(pair, theory, result)),
         *_findings.across_band(table, measured.polarisation),
         *ripple_in_frequency(whole),
     ]
-    return Outcome("pattern", found, findings, items).judged(limits, pair.measured)
+    return Outcome("pattern", found, findings, items).judged(limits, pair.measured, levelled=pair.is_levelled)

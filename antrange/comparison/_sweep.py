@@ -13,7 +13,7 @@ from antrange._core.errors import InputError, collect_notes, warn
 from antrange._core.plain import plain
 from antrange._core.progress import progress
 from antrange._core.units import to_db
-from antrange.comparison._figures import pattern_metrics
+from antrange.comparison._figures import by_name
 from antrange.comparison._keys import Variation, model_of
 from antrange.comparison._workers import Workers, quietly
 from antrange.db._records import Draft, Run
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 MAX_POINTS = 100_000
 # Raised whenever a point's metrics would come out otherwise for the same pattern.
-_METRICS_VERSION = 1
+_METRICS_VERSION = 2
 
 
 def _key(model: Model) -> str:
@@ -36,7 +36,7 @@ def _key(model: Model) -> str:
 def _point(variation: Variation, values: tuple[float, ...]) -> tuple[str, dict[str, Any]]:
     """One point's metrics, under the key of the solver that computed them."""
     model = variation.model(values)
-    found = pattern_metrics(model.pattern())
+    found = by_name(model.metrics())
     if model.has_impedance:
         network = model.network(model.frequency_hz)
         ohms = complex(network.z[0, 0, 0])
@@ -148,7 +148,7 @@ def sweep(
                 f"the model warns at {doubtful:,} of the points, as with {variation.describe(doubts[0][0])}: "
                 f"{doubts[0][1]}"
             )
-    whole = {key: int for key, start in zip(axes, variation.start, strict=True) if isinstance(start, int)}
+    whole = dict.fromkeys(itertools.compress(axes, variation.whole), int)
     metrics = pd.DataFrame([results.get(key, {}).get("metrics", {}) for key in keys], dtype=float).dropna(
         axis=1, how="all"
     )

@@ -10,7 +10,7 @@ from antrange.comparison._centre import phase_centre
 from antrange.comparison._figures import phase_product, phase_rms_deg, strong_weight
 from antrange.comparison._findings import component_name
 from antrange.comparison._frequencies import is_gain_table
-from antrange.comparison._misfit import DB_PER_NEPER
+from antrange.comparison._misfit import DB_PER_NEPER, redundancy
 from antrange.comparison._pairing import Pair, laid_in, plane_name
 from antrange.comparison._residual import residual
 from antrange.comparison._shifts import best_shift, shifted
@@ -24,6 +24,9 @@ _FAR_BETTER = 0.6
 # Under these there is nothing to explain.
 _SMALL_DB, _SMALL_DEG = 0.15, 5.0
 _DIRECTIONS = 5000
+# A deeper ripple in angle is the antenna's own lobes, which the theory lacks.
+_DEEPEST_RIPPLE_DB = 2.5
+_FEWEST_FOR_RIPPLE = 32
 # Other planes that a cut might lie in, as (θ, φ); the angle that varies has two values.
 _PLANES = (((0, 1), (0,)), ((0, 1), (90,)), ((90,), (0, 1)), ((0, 1), (45,)), ((0, 1), (135,)))
 
@@ -140,7 +143,7 @@ def _one_component(pair: Pair, now_db: float) -> Iterator[str]:
         )
 
 
-def _conjugated(pair: Pair) -> Iterator[str]:
+def _conjugated(pair: Pair, swapped: bool) -> Iterator[str]:
     measured, theory = pair.measured, pair.theory_here()
     mirror = measured.replace(fields={name: values.conj() for name, values in measured.fields.items()})
     straight, crossed = phase_product(measured, theory), phase_product(mirror, theory)
@@ -157,6 +160,8 @@ def _conjugated(pair: Pair) -> Iterator[str]:
             yield (
                 f"The phase looks conjugated, as from exp(-jωt) data: with its sign changed the phase residual is "
                 f"{then:.1f}° rms, against {now:.1f}°."
+                + " That alone would swap the hands of circular polarisation."
+                * (swapped and measured.is_vector)
             )
             return
 
@@ -164,7 +169,7 @@ def _conjugated(pair: Pair) -> Iterator[str]:
 def _sinusoid(position: Floats, values: Floats, weight: Floats) -> tuple[float, float, float]:
     """The strongest sinusoid of four or more cycles after a smooth trend: its share, period and amplitude."""
     span = float(np.ptp(position))
-    if len(position) < 32 or span == 0:
+    if len(position) < _FEWEST_FOR_RIPPLE or span == 0:
         return 0.0, np.inf, 0.0
     unit, root = (position - position.min()) / span, np.sqrt(weight)
     trend = np.linalg.qr(np.polynomial.legendre.legvander(2 * unit - 1, 4) * root[:, None])[0]
@@ -180,13 +185,31 @@ def _sinusoid(position: Floats, values: Floats, weight: Floats) -> tuple[float, 
     parts = np.linalg.solve(normal, pull[..., None])[..., 0]
     best, amplitude = int(np.argmax((parts * pull).sum(axis=1))), np.hypot(*parts.T)
     share = parts[best] @ pull[best] / (rest @ rest)
-    # White noise reaches 2 ln(trials) / samples by chance.
-    real = share > max(0.25, 26 / len(unit)) and amplitude[best] > 0.07
+    # Noise reaches 2 ln(trials) / independent samples by chance.
+    independent = len(unit) / redundancy(rest - parts[best] @ waves[best])
+    real = share > max(0.25, min(26 / independent, 0.8)) and amplitude[best] > 0.07
     return (float(share), span / cycles[best], float(amplitude[best])) if real else (0.0, np.inf, 0.0)
+
+
+def _rounding_db(level_db: Floats) -> float:
+    """The most that a receiver's steps of level can have moved a reading. Their sawtooth is no echo."""
+    steps = np.diff(np.unique(level_db[np.isfinite(level_db)].round(6)))
+    return float(steps.min()) / 2 if len(steps) else np.inf
 
 
 def _echo(amplitude_db: float) -> str:
     return f"suggests an echo about {-float(to_db(amplitude_db / DB_PER_NEPER)):.0f} dB under the direct signal"
+
+
+def _bearing(angle: Floats, rest: Floats) -> float:
+    """The β of the wave cos(r cos(angle - β) + constant) that is strongest in `rest`. Angles are in radians."""
+    reach = min(2.5 / max(float(np.median(np.diff(np.sort(angle)))), 1e-9), 200)
+    a, b = np.arange(-reach, reach), np.arange(0, reach)
+    strength = np.abs((np.exp(1j * np.outer(a, np.cos(angle))) * rest) @ np.exp(1j * np.outer(np.sin(angle), b)))
+    # Slower waves make fewer than the four cycles that count as a ripple.
+    strength[np.hypot(a[:, None], b) < min(4 * np.pi, reach / 2)] = 0
+    row, column = np.unravel_index(np.argmax(strength), strength.shape)
+    return float(np.arctan2(b[column], a[row]))
 
 
 def _ripple_in_angle(pair: Pair, theory: Pattern) -> Iterator[str]:
@@ -197,17 +220,18 @@ def _ripple_in_angle(pair: Pair, theory: Pattern) -> Iterator[str]:
         cut = cut.cut(phi_deg=float(cut.phi_deg[peak_index(cut)[1]]))
     used = np.flatnonzero((cut.layers["weight"].ravel() > 0.99) & ~np.isnan(cut.layers["residual"].ravel()))
     used = used[:: max(1, len(used) // 500)]
-    if len(used) == 0:
+    if len(used) < _FEWEST_FOR_RIPPLE:
         return
     angle, values = cut.angle_deg[used], cut.layers["residual"].ravel()[used]
     weight = from_db(cut.gain_db.ravel()[used] - result.peak_db.max())
-    # An antenna off the axis of rotation moves through the echo's standing wave as the sine of the angle.
-    positions = (angle, np.sin(np.radians(angle)), np.cos(np.radians(angle)))
-    (share, period, amplitude), kind = max((_sinusoid(x, values, weight), i) for i, x in enumerate(positions))
-    period = float(np.degrees(period)) if kind else period
-    usual = period / np.average(np.abs(positions[3 - kind]), weights=weight) if kind and share else period
+    # An antenna off the axis of rotation moves through the echo's standing wave as the cosine of some angle.
+    rest = values - np.polynomial.Legendre.fit(angle, values, 4, w=np.sqrt(weight))(angle)
+    turned = np.radians(angle) - _bearing(np.radians(angle), rest * weight)
+    positions = (angle, np.degrees(np.cos(turned)))
+    (_, period, amplitude), kind = max((_sinusoid(x, rest, weight), i) for i, x in enumerate(positions))
+    usual = period / np.average(np.abs(np.sin(turned)), weights=weight) if kind else period
     # A wrong model leaves a residual as periodic as its lobes, but no finer.
-    if share and usual < 0.5 * (beamwidth(cut) or np.inf):
+    if _rounding_db(pair.measured.gain_db) < amplitude < _DEEPEST_RIPPLE_DB and usual < (beamwidth(cut) or np.inf) / 2:
         yield (
             f"A periodic ripple of ±{amplitude:.2f} dB, every {period:.1f}°{' at its finest' * (kind > 0)}, "
             f"{_echo(amplitude)}."
@@ -216,17 +240,17 @@ def _ripple_in_angle(pair: Pair, theory: Pattern) -> Iterator[str]:
 
 def ripple_in_frequency(measured: Pattern) -> Iterator[str]:
     """A ripple in the level at the peak against frequency, whose period gives an echo's extra path."""
-    if measured.shape[0] < 32:
+    if measured.shape[0] < _FEWEST_FOR_RIPPLE:
         return
     level = measured.gain_db.reshape(measured.shape[0], -1)
     level = level[:, np.argmax(np.nansum(from_db(level), axis=0))]
     known = np.isfinite(level)
-    share, period, amplitude = _sinusoid(measured.frequency_hz[known], level[known], np.ones(known.sum()))
-    if share:
+    _, period, amplitude = _sinusoid(measured.frequency_hz[known], level[known], np.ones(known.sum()))
+    if amplitude > _rounding_db(level):
         yield (
             f"At the peak, a periodic ripple of ±{amplitude:.2f} dB every {hertz(float(f'{period:.3g}'))} "
-            f"{_echo(amplitude)}, "
-            f"on a path {LIGHT_SPEED_M_S / period:.2f} m longer or a cable half that long. A time gate may remove it."
+            f"{_echo(amplitude)}, on a path {LIGHT_SPEED_M_S / period:.2f} m longer or a cable half that long. "
+            "A time gate may remove it."
         )
 
 
@@ -237,11 +261,14 @@ def symptoms(pair: Pair) -> list[str]:
     posed = pair.middle()
     plain = replace(posed, theory=replace(posed.theory, pose=Pose())).thinned(_DIRECTIONS)
     theory, now = plain.theory_here(), _rms(plain)
-    found = [*_swapped(plain, theory), *_conjugated(posed.posed(centre_m=(0, 0, 0), tilt_deg=0.0))]
+    found = list(_swapped(plain, theory))
+    # Against the wrong polarisation the residual is no guide to a ripple.
+    ripple = [] if found else list(_ripple_in_angle(posed, posed.theory_here()))
+    found += _conjugated(posed.posed(centre_m=(0, 0, 0), tilt_deg=0.0), any("hand" in text for text in found))
     if _SMALL_DB < now < np.inf:
         found += _one_component(plain, now)
         if not pair.measured.is_cut:
             found += _grid_mirrored(plain, now)
         elif not pair.theory.averaged:
             found += _cut_misplaced(plain, now)
-    return [*found, *_ripple_in_angle(posed, posed.theory_here())]
+    return found + ripple

@@ -1,16 +1,21 @@
 """Many independent computations: in this process, on the local cores, or on a Dask cluster."""
 
+import logging
+import os
+import signal
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from contextvars import Context
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Generic, Self, TypeVar
 
 from antrange._core.errors import AntrangeError, AntrangeWarning, InputError, collect_notes, warn
+from antrange._version import __version__
 
 T = TypeVar("T")
 
@@ -45,6 +50,26 @@ def quietly(function: Callable[..., T], *arguments: Any) -> Trial[T]:
     return Context().run(call)
 
 
+def _serve(lifeline: Any) -> None:
+    """Start a worker process: it leaves Ctrl-C to its parent, and ends when that does, even if it is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
+def _version() -> str:
+    return __version__
+
+
 class Workers:
     """Runs tasks `quietly`, on the cluster at `scheduler` or else in up to `count` processes.
 
@@ -57,6 +82,7 @@ class Workers:
             raise InputError(f"workers should be 1 or more, not {count!r}")
         self._count, self._scheduler = count, scheduler
         self._executor: Executor | None = None
+        self._client: Any = None
         self._stack = ExitStack()
         self._task_s = 0.0
 
@@ -95,7 +121,11 @@ class Workers:
                 # A bounded queue keeps a large sweep's memory small, and an interrupt quick.
                 room = (1000 if self._scheduler else 4 * (self._count or 1)) - len(running)
                 running |= {executor.submit(quietly, function, waiting[index]): index for index in islice(queue, room)}
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+                if self._scheduler and not done:
+                    # Dask would wait for ever once its last worker is lost.
+                    self._client.wait_for_workers(1, timeout=_WORKER_S)
+                for future in done:
                     index, trial = running.pop(future), future.result()
                     del waiting[index]
                     yield index, trial
@@ -107,9 +137,7 @@ class Workers:
             where = f"the cluster at {self._scheduler}" if self._scheduler else "the worker processes"
             warn(f"{where} failed ({type(error).__name__}: {error!s:.200}), so the rest is computed in this process")
             self._count, self._scheduler, self._executor = 1, None, None
-        finally:
-            for future in running:
-                future.cancel()
+            self._stack.close()
 
     def _pool(self) -> Executor | None:
         import multiprocessing
@@ -120,8 +148,8 @@ class Workers:
         self._count = 1 if multiprocessing.current_process().daemon else self._count or min(loky.cpu_count(), 32)
         if self._count == 1:
             return None
-        # Idle workers leave after the timeout, so none outlives a parent that was killed.
-        pool: Executor = loky.ProcessPoolExecutor(self._count, timeout=30, env=_ONE_THREAD)
+        lifeline, _ = map(self._stack.enter_context, multiprocessing.Pipe(duplex=False))
+        pool: Executor = loky.ProcessPoolExecutor(self._count, initializer=_serve, initargs=[lifeline], env=_ONE_THREAD)
         self._stack.callback(pool.shutdown, kill_workers=True)  # type: ignore[call-arg]
         return pool
 
@@ -130,6 +158,10 @@ class Workers:
             from distributed import Client
         except ImportError:
             raise InputError('scheduler: needs Dask; install antrange with its extra, pip install ".[dask]"') from None
+        # A lost scheduler is told in one warning, without the tracebacks of Dask's attempts to reconnect.
+        log = logging.getLogger("distributed.client")
+        log.addFilter(_has_no_traceback)
+        self._stack.callback(log.removeFilter, _has_no_traceback)
         try:
             client = self._stack.enter_context(Client(self._scheduler, timeout=_CONNECT_S, set_as_default=False))
         except (OSError, ValueError, RuntimeError) as error:
@@ -138,5 +170,10 @@ class Workers:
             client.wait_for_workers(1, timeout=_WORKER_S)
         except TimeoutError:
             raise InputError(f"scheduler: {self._scheduler} has had no worker for {_WORKER_S} s") from None
+        if others := set(client.run(_version).values()) - {__version__}:
+            raise InputError(
+                f"scheduler: a worker has antrange {min(others)}, not {__version__}; install the same on all"
+            )
+        self._client = client
         executor: Executor = client.get_executor(pure=False)
         return executor

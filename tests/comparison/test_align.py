@@ -24,7 +24,7 @@ def test_every_error_comes_back_from_a_sphere():
     assert run.summary["rms_db"] < 0.01 < 1.5 < run.summary["rms_before_db"]
     assert run.summary["phase_rms_deg"] < 0.1
     assert run.load("alignment").groupby("of")["share"].sum().tolist() == pytest.approx([1, 1, 1], abs=1e-3)
-    assert said(run, "Removed: the pointing about y, -5.0")
+    assert said(run, "Removed: the pointing error about y, -5.0")
 
 
 @pytest.mark.parametrize("shift", [2.5, -31.0, 80.0])
@@ -65,7 +65,7 @@ def test_what_symmetry_hides_is_left_alone():
     assert values(run) == pytest.approx(
         {"level_db": 0, "pointing_x_deg": 0, "pointing_y_deg": np.degrees(0.1)}, abs=0.03
     )
-    assert said(run, "doesn't determine it: the pointing about z")
+    assert said(run, "doesn't determine it: the pointing error about z")
     flat = Pattern.from_db(FREQUENCY_HZ, 90, CIRCLE, np.random.default_rng(4).normal(0, 0.3, 360))
     assert set(values(compare(flat, HALF_WAVE, align=True))) == {"level_db"}
 

@@ -51,6 +51,18 @@ def test_a_length_is_found_past_local_minima_and_stored():
     assert search.loc[search["cost_db"].idxmin(), "length_m"] == pytest.approx(length["value"], abs=1e-3)
 
 
+def test_the_frequency_of_a_file_that_states_none_can_be_fitted():
+    unstated = cut(CIRCLE, dipole_db(CIRCLE, 1.37), frequency_hz=np.nan)
+    run = fit(unstated, HALF_WAVE, {"frequency_hz": (2 * FREQUENCY_HZ, 3 * FREQUENCY_HZ)})
+    assert found(run, "frequency_hz")["value"] == pytest.approx(2.74 * FREQUENCY_HZ, rel=1e-3)
+    assert run.summary["rms_db"] < 0.02
+
+
+def test_a_fit_finds_a_large_pointing_error_too():
+    run = fit(cut(FRONT, row_db(0.15, FRONT - 25)), ROW, {"pitch_m": (0.1, 0.25)}, align=True)
+    assert found(run, "pitch_m")["value"] == pytest.approx(0.15, abs=1e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("noise", ["proportional", "additive", "correlated"])
 def test_sigma_holds_the_truth_as_often_as_it_should(noise):

@@ -35,6 +35,23 @@ def test_alignment_does_not_move_the_gain_that_is_judged():
     assert verdict({"peak_db": (2.4, 2.5)}, align=True) == "pass"
 
 
+@pytest.mark.parametrize(("key", "align"), [("bias_db", True), ("offset_db", False)])
+def test_a_level_figure_that_is_zero_by_construction_does_not_pass(key, align):
+    assert verdict({key: 0.1}, align=align) == "fail"
+
+
+def test_a_metric_is_judged_at_its_worst_frequency():
+    levels = dipole_db(CIRCLE)[:, None] + np.array([-1.0, 0, 0])[:, None, None]
+    band = Pattern.from_db(FREQUENCY_HZ * np.array([0.99, 1, 1.01]), CIRCLE, 0, levels, level="gain")
+    run = compare(band, HALF_WAVE, limits={"peak_db": (2, 3)}, all_frequencies=True)
+    assert said(run, "Failed: peak_db is 1.151 at 905.85 MHz")
+
+
+def test_a_range_of_directions_may_cross_the_seam():
+    beam = Pattern.from_db(FREQUENCY_HZ, 90, CIRCLE % 360, -(((CIRCLE + 3) / 30) ** 2)[None])
+    assert [verdict({"peak_phi_deg": ends}, beam) for ends in ((-5, 5), (-2, 5))] == ["pass", "fail"]
+
+
 def test_what_cannot_be_judged_fails():
     run = compare(HIGH, HALF_WAVE, limits={"directivity_dbi": (0, 9)})
     assert run.summary["verdict"] == "fail"
@@ -65,7 +82,7 @@ def test_a_masks_margin(measured):
     masks = [AXIS | {"level_db": [-8, -8]}, {"kind": "lower", "angle_deg": [60, 120], "level_db": [-2, -2]}]
     run = compare(measured, HALF_WAVE, limits={"masks": masks})
     assert run.load("limits")["value"].tolist() == pytest.approx([7.58 - 8, 2 - 1.76], abs=0.01)
-    assert said(run, "breaks axis by 0.42 dB")
+    assert said(run, 'the mask "axis" is broken by 0.42 dB')
     assert run.load("masks")["level_db"][0] == pytest.approx(run.load("measured").gain_db.max() - 8)
 
 

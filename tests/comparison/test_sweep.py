@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from antrange import InputError, Store
@@ -35,6 +37,14 @@ def test_two_keys_one_of_them_whole():
     assert table["count"].tolist() == [2, 2, 5, 5]
     assert table["count"].dtype.kind == "i"
     assert table["peak_db"].tolist() == pytest.approx(10 * np.log10(table["count"]), abs=0.01)
+
+
+def test_an_arrays_elements_follow_its_frequency():
+    """Twice the frequency is twice the size."""
+    small = ROW | {"element": {"model": "dipole", "length_m": 0.15, "axis": "y"}}
+    large = ROW | {"pitch_m": 0.4, "element": {"model": "dipole", "length_m": 0.3, "axis": "y"}}
+    higher = sweep(small, {"frequency_hz": [2 * FREQUENCY_HZ]}).load()
+    assert higher["peak_db"][0] == pytest.approx(sweep(large, {"count": [2]}).load()["peak_db"][0], abs=0.01)
 
 
 def test_only_what_is_new_is_computed(monkeypatch):
@@ -103,6 +113,26 @@ def test_this_process_finishes_what_dead_workers_leave(monkeypatch):
         results = dict(workers.map(lambda x: x * x if os.getpid() == parent else os._exit(1), range(5)))
     assert [results[index].value for index in range(5)] == [0, 1, 4, 9, 16]
     assert "the rest is computed in this process" in notes[0]
+
+
+@pytest.mark.slow
+def test_workers_end_with_a_parent_that_is_killed():
+    script = (
+        "import os, time\n"
+        "from antrange.comparison import _workers\n"
+        "_workers._WORTH_A_POOL_S = -1\n"
+        "with _workers.Workers(2) as workers:\n"
+        "    list(workers.map(lambda _: (print(os.getpid(), flush=True), time.sleep(100)), range(2)))\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        worker = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+    assert worker.pid != parent.pid
+    deadline = time.monotonic() + 30
+    with contextlib.suppress(psutil.NoSuchProcess):
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
 
 
 @pytest.fixture

@@ -50,7 +50,9 @@ def test_a_conjugated_phase(align):
 
 
 @pytest.mark.parametrize(
-    "phase", [2 * np.pi * CIRCLE / 12, 30 * np.sin(np.radians(CIRCLE))], ids=["steady", "off axis"]
+    "phase",
+    [2 * np.pi * CIRCLE / 12, 30 * np.sin(np.radians(CIRCLE)), 30 * np.sin(np.radians(CIRCLE - 40))],
+    ids=["steady", "off axis", "off axis and askew"],
 )
 def test_an_echo_is_sized_by_its_ripple(phase):
     ripple = 20 * np.log10(np.abs(1 + 10 ** (-25 / 20) * np.exp(1j * phase)))
@@ -60,6 +62,17 @@ def test_an_echo_is_sized_by_its_ripple(phase):
     ).groups()
     assert float(period) == pytest.approx(12, abs=0.2)
     assert float(depth) == pytest.approx(25, abs=1)
+
+
+@pytest.mark.parametrize("step_db", [0.5, 1])
+def test_a_receivers_steps_of_level_are_no_echo(step_db):
+    assert alarms(compare(cut(CIRCLE, np.round(dipole_db(CIRCLE) / step_db) * step_db), HALF_WAVE)) == set()
+
+
+def test_noise_is_told_from_a_trend():
+    noisy = cut(CIRCLE, dipole_db(CIRCLE) + np.random.default_rng(0).normal(0, 0.3, 360))
+    assert said(compare(noisy, HALF_WAVE), "as noise does")
+    assert not said(compare(cut(CIRCLE, dipole_db(CIRCLE, 0.8)), HALF_WAVE), "as noise does")
 
 
 def test_an_echo_is_ranged_by_its_ripple_in_frequency():
