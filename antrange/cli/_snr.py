@@ -1,12 +1,11 @@
 """`antrange snr` and `antrange calibrate snr`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from antrange._core.errors import InputError, collect_notes, warn
+from antrange._core.errors import collect_notes, warn
 from antrange.cli._common import Db, Json, Tags, emit, source, table
 from antrange.cli._reading import Reading, keywords, with_reading
 
@@ -27,11 +26,6 @@ _PATTERN_FLAGS = (
 
 def register(app: typer.Typer) -> None:
     app.command()(snr)
-
-
-def _check_no_input(out: Path, inputs: list[str]) -> None:
-    if os.path.realpath(out) in map(os.path.realpath, inputs):
-        raise InputError(f"{out}: is one of the inputs; write to another name")
 
 
 @with_reading(without=_PATTERN_FLAGS)
@@ -55,11 +49,11 @@ def snr(
     """
     from antrange.formats._registry import check_output, write
     from antrange.formats.gnss._summary import review, signal_summaries, summarise
-    from antrange.measurement._recordings import read_snr
+    from antrange.measurement._recordings import check_no_input, read_snr
 
     if out:
         check_output(out)
-        _check_no_input(out, [*files, *(nav or ())])
+        check_no_input(out, [*files, *(nav or ())])
     with collect_notes() as notes:
         recording = read_snr(files, nav=nav or (), site=site, smooth=smooth, db=db, **keywords(reading))
         review(recording)
@@ -112,20 +106,15 @@ def calibrate_snr(
       antrange calibrate snr --reference monday.nmea --known choke.csv --test tuesday.nmea --out gain.csv
     """
     from antrange.measurement._exports import check_export, export
+    from antrange.measurement._recordings import check_no_input
     from antrange.measurement.steps._chain import calibrate
 
     for path in filter(None, (out, sky)):
         check_export(path)
-        _check_no_input(path, [*reference, *test, *(nav or ()), known or ""])
-    keys: dict[str, Any] = {
-        "nav": nav or (),
-        "site": site,
-        "signals": signal or (),
-        "rule": rule,
-        "from_peak": from_peak,
-    }
-    keys |= {"reference": reference, "known": known, "bin_deg": bin_deg, "mask_deg": mask_deg}
-    keys |= {"keep_ripple": keep_ripple} | keywords(reading)
+        check_no_input(path, [*reference, *test, *(nav or ()), *filter(None, [known])])
+    keys: dict[str, Any] = {"reference": reference, "known": known, "nav": nav or (), "site": site}
+    keys |= {"signals": signal or (), "rule": rule, "bin_deg": bin_deg, "mask_deg": mask_deg}
+    keys |= {"from_peak": from_peak, "keep_ripple": keep_ripple} | keywords(reading)
     run = calibrate("snr", test, db=db, out=out, antenna=antenna, tags=tags or (), **keys)
     if sky and "sky" in run.items:
         export(run.load("sky"), sky)

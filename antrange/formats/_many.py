@@ -17,7 +17,7 @@ from antrange.formats._options import ReadOptions, fixed_angle
 from antrange.formats._plain import linear_names
 from antrange.formats._registry import UnrelatedFiles
 from antrange.formats._touchstone import read_sweep
-from antrange.formats._units import DEGREES, frequency_in
+from antrange.formats._units import DEGREES, HERTZ, frequency_in
 from antrange.pattern._pattern import Pattern
 
 _NUMBER = re.compile(
@@ -35,6 +35,7 @@ _LABELS = {
 }
 # A larger number in a name is a date, a frequency or a motor's steps.
 _MOST_DEG = 720
+_DECIMAL = r"\d+(?:\.\d+)?"
 _EXAMPLE = "such as az_-30.s2p or theta010_phi090_V.s2p"
 
 
@@ -140,14 +141,24 @@ def touchstone_set(files: Sequence[File], options: ReadOptions) -> Pattern:
 
 
 def unrelated(file: File) -> UnrelatedFiles:
-    return UnrelatedFiles(f"{file.path}: is not part of one recording with the other files; read them one at a time")
+    return UnrelatedFiles(f"{file.path}: is not part of one recording with the other files")
+
+
+def _family(file: File, part: Pattern) -> str:
+    """A name without what tells the parts of one recording apart. The 2 in "horn2" is another antenna's."""
+    own = [*(part.frequency_hz[0] / size for size in HERTZ.values()), part.theta_deg[0], part.phi_deg[0]]
+    name = re.sub(rf"{_DECIMAL}[ _]?[kmg]?hz|(?:theta|phi)[ _=]?-?{_DECIMAL}|[rl]hcp", "", file.name.lower())
+    name = re.sub(_DECIMAL, lambda n: "" if np.isclose(float(n[0]), np.abs(own), rtol=0.005).any() else n[0], name)
+    return re.sub(r"[\W_]", "", name)
 
 
 def merged(files: Sequence[File], parts: Sequence[Any]) -> Pattern:
     """One pattern from files that each hold other frequencies, cuts or polarisations of it."""
-    family = [re.sub(r"[\W\d_]|[rl]hcp|[kmg]hz", "", file.name.lower()) for file in files]
-    for file, part, name in zip(files, parts, family, strict=True):
-        if not isinstance(part, Pattern) or part.level != parts[0].level or name != family[0]:
+    kinds = set()
+    for file, part in zip(files, parts, strict=True):
+        if isinstance(part, Pattern):
+            kinds.add((part.level, _family(file, part)))
+        if not isinstance(part, Pattern) or len(kinds) > 1:
             raise unrelated(file)
     stated = [frequency_in(file.name) for file in files]
     if all(np.isnan(part.frequency_hz[0]) for part in parts) and None not in stated:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from antrange._core.errors import InputError, naming, unknown
+from antrange._core.errors import InputError, naming, unknown, warn
 from antrange._core.files import PathLike, check_writable, replacing
 from antrange.formats._file import File
 from antrange.formats._options import ReadOptions
@@ -54,6 +54,7 @@ FORMATS = {
     "antex": Format("_antex", "atx", ("Pattern",)),
 }
 TABLES = {"csv": Format("_csv", "csv", _TABLES), "xlsx": Format("_csv", "xlsx", _TABLES, "write_xlsx")}
+_WHOLE_FIELDS = ("nec", "grasp", "hfss", "cst-ffs", "cst-ascii", "feko")
 
 # What a file is, by how it starts, where that is something that antrange doesn't read.
 _FOREIGN = {
@@ -121,6 +122,8 @@ def open_files(paths: PathLike | Sequence[PathLike], options: ReadOptions) -> li
 
 
 def _read_one(file: File, name: str, options: ReadOptions) -> Any:
+    if name in _WHOLE_FIELDS and (options.column or options.columns or options.units):
+        warn(f"{file.name} is no table, so --column, --map and --unit were not used; see --polarisation and --block")
     with naming(file.path):
         data = (FORMATS | TABLES)[name].load().read(file, options)
     if isinstance(data, Pattern) and not data.name and name not in TABLES:

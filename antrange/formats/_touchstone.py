@@ -12,7 +12,7 @@ from antrange._core.errors import InputError, warn
 from antrange._core.units import Array, Complexes, Floats, from_db
 from antrange.formats._file import File
 from antrange.formats._options import ReadOptions
-from antrange.formats._text import check_ending, formatted, numbers_in, one_line
+from antrange.formats._text import check_ending, formatted, numbers_in, one_line, plain_rows
 from antrange.formats._units import HERTZ
 from antrange.pattern._pattern import Pattern
 
@@ -132,13 +132,15 @@ def read_sweep(file: File) -> Sweep:
         raise InputError("holds mixed-mode parameters; save it single-ended")
     body = sections.get("network data", "") if sections else text
     first_line = text.count("\n", 0, max(0, text.find(body[:2000]))) + 1
-    values = _numbers(body, first_line)
+    block = plain_rows(body, None, 0)
+    values = _numbers(body, first_line) if block is None else block.ravel()
     if not len(values):
         raise InputError("is cut short: it holds no data")
     ports = _ports(file, body, sections.get("number of ports"))
     half = sections.get("matrix format", "").strip().lower() in ("lower", "upper")
     width = 1 + (ports * (ports + 1) if half else 2 * ports**2)
-    values = values[: _whole_points(body, first_line, values, width, noisy=ports == 2 and not sections)]
+    if block is None or block.shape[1] != width:
+        values = values[: _whole_points(body, first_line, values, width, noisy=ports == 2 and not sections)]
     declared = numbers_in(sections.get("number of frequencies", "")) or [len(values) // width]
     if len(values) != declared[0] * width:
         raise InputError(

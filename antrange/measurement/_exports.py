@@ -19,6 +19,7 @@ from antrange.pattern._scan import Scan
 
 if TYPE_CHECKING:
     from antrange.db._store import Database
+    from antrange.formats._options import ReadOptions
 
 _PORTABLE = ".antrange"
 
@@ -34,6 +35,15 @@ def _run(source: SourceLike, db: "Database") -> Run | None:
     from antrange.db._store import open_store
 
     return open_store(db).get(int(source))
+
+
+def _check_options(source: SourceLike, reading: "ReadOptions | None") -> None:
+    """Refuse options that only a file's reader would apply: what was written would not be what was asked for."""
+    named = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() != ".toml"
+    if reading is None or isinstance(source, list | tuple) or (named and not is_run_number(source)):
+        return
+    if unused := sorted(reading.model_dump(exclude_defaults=True).keys() - {"frequency_hz", "polarisation"}):
+        raise InputError(f"{', '.join(unused)}: only for reading a data file; take a cut with --theta and --phi")
 
 
 def _portable(record: Any, path: PathLike) -> None:
@@ -93,6 +103,7 @@ def export(
     if isinstance(own, str | os.PathLike) and os.path.exists(own) and os.path.exists(path) and Path(path).samefile(own):  # noqa: PTH110
         raise InputError(f"{path}: is the source itself; write to another name")
     whole = theta_deg is None and phi_deg is None
+    _check_options(source, reading)
     if to is None and Path(path).suffix.lower() == _PORTABLE:
         if not whole or item:
             raise InputError(f"{path}: a portable file holds a whole run, so takes no angles or item")

@@ -120,11 +120,11 @@ def import_files(
     settled, store = ReadOptions(**options), open_store(db)
     try:
         drafts = [_prepared(listed, settled)]
-    except UnrelatedFiles:
+    except UnrelatedFiles as cause:
         if len(listed) == 1:
             raise
         drafts = [_prepared([path], settled) for path in listed]
-        warn("the files are not parts of one recording, so each is a run of its own")
+        warn(f"each file is a run of its own ({cause})")
     if antenna and (portable := [draft for draft in drafts if not isinstance(draft, Draft)]):
         raise InputError(f"{portable[0]}: the runs in a portable file keep their own antenna's name")
     labels = (tags,) if isinstance(tags, str) else tuple(tags)

@@ -52,6 +52,13 @@ def _expanded(sources: Iterable[PathLike], wanted: Sequence[str]) -> dict[Path, 
     return found
 
 
+def check_no_input(out: PathLike, sources: Iterable[str]) -> None:
+    """Refuse to write over a file that is to be read, also as one of a folder or a wildcard."""
+    for source in filter(_is_path, sources if Path(out).is_file() else ()):
+        if any(path.is_file() and path.samefile(out) for path in _expanded([source], (*RECORDINGS, *ORBITS))):
+            raise InputError(f"{out}: is one of the inputs; write to another name")
+
+
 def gathered(sources: SourceLike) -> tuple[list[SourceLike], list[Path]]:
     """The parts of a recording, with all its files as one part; and the orbit files that were among them."""
     given = list(sources) if isinstance(sources, list | tuple) else [sources]

@@ -82,6 +82,8 @@ def test_a_model_is_known_by_its_right_hand_part(cli):
         (("snr", "one.csv", "--nav", "absent.rnx"), "absent.rnx: no such file"),
         (("snr", "one.csv", "--site", "north"), "LATITUDE,LONGITUDE"),
         (("snr", "one.csv", "--out", "one.csv"), "one of the inputs"),
+        (("snr", ".", "--out", "one.csv"), "one of the inputs"),
+        ((*SKY[:6], "--test", "t*.csv", "--sky", "./two.csv"), "one of the inputs"),
         ((*SKY, "--out", "two.csv"), "one of the inputs"),
         ((*SKY, "--out", "no/gain.csv"), "does not exist"),
         ((*SKY, "--known", "one.csv"), "one.csv: holds a table, not a pattern"),

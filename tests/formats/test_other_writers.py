@@ -126,6 +126,19 @@ def test_frequencies_distances_and_steps_in_names_are_no_angles(name):
         formats.read(folder(name.format(number) for number in (10, 20, 30)))
 
 
+def test_numbered_files_are_one_recording_only_if_the_numbers_are_their_frequencies(read):
+    for name, frequency in (("horn1", 3e9), ("horn2", 4e9), ("horn (f=3)", 3e9), ("horn (f=4)", 4e9)):
+        read(samples.hfss([frequency]), name)
+    assert list(formats.read(["horn (f=3)", "horn (f=4)"]).frequency_hz) == [3e9, 4e9]
+    with pytest.raises(InputError, match="not part of one recording"):
+        formats.read(["horn1", "horn2"])
+
+
+def test_an_option_that_a_format_has_no_use_for_gives_a_warning(read):
+    with pytest.warns(AntrangeWarning, match="--column, --map and --unit were not used"):
+        read(samples.hfss(), column="rhcp")
+
+
 def test_matlab_angles(read):
     levels = -np.arange(6.0).reshape(2, 3)
     pattern = read(samples.matlab(az=[0, 10, 20], el=[90, 80], gain_dB=levels))

@@ -81,7 +81,6 @@ def test_a_damaged_portable_file_is_refused_and_nothing_is_stored(cli):
     Path("cut.csv").write_text("0,-1\n10,-2\n")
     cli("export", "cut.csv", "cut.antrange")
     whole = Path("cut.antrange").read_bytes()
-    # SQLite itself would notice neither of the last two.
     for content in (whole[:80], whole[:40_000], whole[:-1], whole.replace(b"relative", b"realised", 1)):
         Path("bad.antrange").write_bytes(content)
         outcome = cli("import", "cut.csv", "bad.antrange")
@@ -118,6 +117,7 @@ def test_a_database_in_use_is_imported_with_its_latest_runs(cli):
         (["dipole.toml", "out.antrange", "--phi", "0"], "whole run"),
         (["dipole.toml", "dipole.toml", "--to", "csv"], "the source itself"),
         (["cut.csv", "out.csv", "--theta", "90"], "no data"),
+        (["dipole.toml", "out.csv", "--plane", "xy"], "plane: only for reading a data file"),
         (["7", "out.csv"], "no run 7"),
     ],
 )

@@ -69,8 +69,12 @@ def nmea_satellite(talker: str, number: int) -> str | None:
     return next((name for zero in offsets if (name := _name(system, number - zero))), None)
 
 
-def nmea_signal(system: str, signal_id: int | None) -> str:
+def nmea_signal(satellite: str, signal_id: int) -> str:
     """The signal of a GSV sentence. An unassigned ID gets its own name, such as S0F, and mixes with none."""
+    system = satellite[0]
+    # u-blox's NMEA 4.10 gives B2I the ID that 4.11 gives B1C. Only BeiDou-2 sends the one, and BeiDou-3 the other.
+    if system == "C" and signal_id == 3 and satellite < "C19":
+        return "S7I"
     return NMEA_SIGNALS[system].get(signal_id, f"S0{signal_id:X}") if signal_id else PRIMARY[system]
 
 

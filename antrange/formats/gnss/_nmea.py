@@ -46,7 +46,7 @@ class _Slots(dict[bytes, Sample | None]):
             angles = _number(azimuth), _number(elevation)
             if angles == (0, 0):  # how many receivers write "unknown"
                 angles = math.nan, math.nan
-            return Sample(satellite, nmea_signal(satellite[0], int(self._signal, 16)), *angles, float(snr))
+            return Sample(satellite, nmea_signal(satellite, int(self._signal, 16)), *angles, float(snr))
         except ValueError:
             return None
 

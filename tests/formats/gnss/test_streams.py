@@ -79,6 +79,11 @@ def test_empty_fields_are_unknown_and_a_signal_id_is_no_satellite():
     assert all(math.isnan(angle) for sample in epoch.samples[1:3] for angle in sample[2:4])
 
 
+def test_beidou_2_sends_no_b1c():
+    (epoch,) = decoded(sentences(rmc("120000"), "GBGSV,1,1,02,12,60,131,45,19,30,100,40,3"))
+    assert [sample[:2] for sample in epoch.samples] == [("C12", "S7I"), ("C19", "S1P")]
+
+
 def test_damage_is_dropped():
     good = sentences(rmc("120000"), GSV)
     decoder = StreamDecoder()
