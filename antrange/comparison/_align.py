@@ -14,12 +14,13 @@ from antrange._core.units import Floats, from_db
 from antrange.comparison import _centre
 from antrange.comparison._figures import phase_product, phase_rms_deg, strong_weight
 from antrange.comparison._frequencies import is_gain_table
-from antrange.comparison._misfit import Misfit, Spread, spread, without_jumps
+from antrange.comparison._misfit import DB_PER_NEPER, Misfit, Spread, spread, without_jumps
 from antrange.comparison._pairing import Pair
 from antrange.comparison._residual import DIRECTIONS, mean, residual
 from antrange.comparison._shifts import best_shift, shifted
 from antrange.pattern._frames import unit_vectors
 from antrange.pattern._metrics import peak_index
+from antrange.pattern._pattern import Pattern
 
 TURNS = ("pointing_x_deg", "pointing_y_deg", "pointing_z_deg")
 _LINEAR = ("theta", "phi", "co", "cross")
@@ -149,8 +150,22 @@ def _fit_angles(
         names = [name for number, name in enumerate(angles) if number != np.argmax(found.sigma)]
 
 
+def _lift_db(measured: Pattern, misfit: Misfit, scatter_db: float, above_db: Floats) -> Floats:
+    """How much noise is expected to raise each sample whose theory lies `above_db` over the comparison's floor."""
+    noise_db = scatter_db * misfit.db_per_error[..., : measured.shape[-1]]
+    # Readings that noise takes under the floor are left out of the level.
+    lift = noise_db * np.exp(-0.5 * (above_db / noise_db) ** 2) / np.sqrt(2 * np.pi)
+    # Noise in the weaker of two channels can only add power to their total.
+    is_sum = measured.polarisation == "total" and len(measured.fields) > 1
+    added = np.maximum(noise_db**2 - scatter_db**2, 0)
+    return np.asarray(lift + is_sum * added / DB_PER_NEPER) * misfit.used[..., : measured.shape[-1]]
+
+
 def _level_sigma(pair: Pair, angles: dict[str, float], misfit: Misfit, found: Spread, top_db: Floats | None) -> float:
-    """The uncertainty of the mean difference, from each sample's error directly and through the angles."""
+    """The uncertainty of the mean difference, from each sample's error directly and through the angles.
+
+    It includes the bias that noise gives to a mean of decibels.
+    """
     posed = with_angles(pair, angles)
     theory = posed.theory_here()
     result = residual(posed, theory, top_db)
@@ -165,7 +180,10 @@ def _level_sigma(pair: Pair, angles: dict[str, float], misfit: Misfit, found: Sp
         with np.errstate(invalid="ignore"):
             slope = (theory.gain_db - moved.gain_db) / _STEP_DEG
         influence = influence + row * float(mean(slope, weight * np.isfinite(slope)))
-    return float(found.scatter_db * np.linalg.norm(influence))
+    above_db = np.where(weight > 0, theory.gain_db - result.peak_db, 0)
+    above_db = above_db + (pair.settings.range_db if top_db is None else np.inf)
+    lift = float(mean(_lift_db(pair.measured, misfit, found.scatter_db, above_db), weight))
+    return float(np.hypot(found.scatter_db * found.mean_widening * np.linalg.norm(influence), lift))
 
 
 def _from_fields(pair: Pair, weight: Floats, with_tilt: bool) -> tuple[Pair, list[Term]]:

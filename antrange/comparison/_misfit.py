@@ -174,20 +174,30 @@ def without_jumps(behind: Floats, here: Floats, ahead: Floats) -> Floats:
     return np.asarray(here + np.where(smooth, (before + after) / 2, np.nan_to_num(gentler) * ~(before * after < 0)))
 
 
-def redundancy(errors: Floats) -> float:
+def _autocorrelation(values: Floats, axis: int) -> Floats:
+    """At lags of 1, 2, ... along one axis, pooled over the others."""
+    length = values.shape[axis]
+    power = np.abs(np.fft.rfft(values, 2 * length, axis)) ** 2
+    lagged = np.fft.irfft(power.sum(axis=tuple(set(range(values.ndim)) - {axis})))[:length]
+    return np.asarray(lagged[1:] / max(lagged[0], 1e-300))
+
+
+def redundancy(errors: Floats, influence: Floats | None = None) -> float:
     """How many neighbouring samples count as one, because their errors are alike. NaN marks unused samples.
 
-    It is the product of the integrated autocorrelation along each axis, summed while that is significant.
+    It is the product of the integrated autocorrelation along each axis, summed while that is significant. That holds
+    for a mean. An estimate whose `influence` changes sign between neighbours, as across a null, suffers less.
     """
     used = ~np.isnan(errors)
     values, factor = np.where(used, errors, 0), 1.0
     for axis, length in enumerate(errors.shape):
         if length < 4 or not values.any():
             continue
-        power = np.abs(np.fft.rfft(values, 2 * length, axis)) ** 2
-        lagged = np.fft.irfft(power.sum(axis=tuple(set(range(errors.ndim)) - {axis})))[:length]
-        correlation = lagged[1:] / lagged[0]
-        factor *= 1 + 2 * correlation[: np.argmin(np.append(correlation, 0) > 2 / np.sqrt(used.sum()))].sum()
+        alike = _autocorrelation(values, axis)
+        lags = np.argmin(np.append(alike, 0) > 2 / np.sqrt(used.sum()))
+        if influence is not None:
+            alike = alike * _autocorrelation(influence, axis)
+        factor *= max(1 + 2 * alike[:lags].sum(), 1)
     return float(min(factor, max(1.0, used.sum() / 2)))
 
 
@@ -196,14 +206,15 @@ class Spread:
     """How a least-squares solution answers to errors in the data.
 
     `influence` is each parameter's change for a unit error in each used sample, and `scatter_db` the standard
-    deviation of such errors, raised to allow for their correlation. `widening` is above 1 for a parameter whose
-    most telling samples scatter more than the rest, as those on a slope do if the angles jitter. `blind` is the
-    (huge) covariance of combinations of parameters that change nothing.
+    deviation of such errors. Each parameter's `widening` allows for their correlation, and for its most telling
+    samples scattering more than the rest, as those on a slope do if the angles jitter; `mean_widening` is that of a
+    mean. `blind` is the (huge) covariance of combinations of parameters that change nothing.
     """
 
     influence: Floats
     scatter_db: float
     widening: Floats
+    mean_widening: float
     blind: Floats
 
     @property
@@ -233,5 +244,8 @@ def spread(misfit: Misfit, theory: Floats, jacobian: Floats) -> Spread:
     scatter = max(float(np.sqrt(np.sum(misfit.vector(theory) ** 2) / freedom)), _LEAST_SCATTER_DB)
     # The sandwich estimate, in which each sample has its own squared error for a variance, over the usual one.
     own = influence**2 @ np.nan_to_num(errors[misfit.used]) ** 2 * len(weight) / freedom
-    widening = np.sqrt(np.maximum(own / np.maximum(scatter**2 * (influence**2).sum(axis=1), 1e-300), 1))
-    return Spread(influence, scatter * np.sqrt(redundancy(errors)), widening, 1e12 * unseen @ unseen.T)
+    uneven = np.maximum(own / np.maximum(scatter**2 * (influence**2).sum(axis=1), 1e-300), 1)
+    laid_out = np.zeros((len(influence), *errors.shape))
+    laid_out[:, misfit.used] = influence
+    widening = np.sqrt(uneven * [redundancy(errors, one) for one in laid_out])
+    return Spread(influence, scatter, widening, np.sqrt(redundancy(errors)), 1e12 * unseen @ unseen.T)

@@ -177,7 +177,9 @@ class Search:
             slopes = self._jacobian(point)
         values = self._field(point)
         found = spread(self.misfit, values, slopes)
-        allowed = self._cost(point) ** 2 + _RIVAL * found.scatter_db**2 / self.misfit.used.sum()
+        allowed = (
+            self._cost(point) ** 2 + _RIVAL * (found.scatter_db * found.mean_widening) ** 2 / self.misfit.used.sum()
+        )
         rivals: list[Floats] = []
         for other, _ in others:
             apart = [np.abs(other - known) > np.maximum(3 * found.sigma, 0.01) for known in (point, *rivals)]

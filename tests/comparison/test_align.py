@@ -127,10 +127,10 @@ def noisy_sphere(rng):
 @pytest.mark.parametrize("case", ["additive noise", "proportional noise", "sphere"])
 def test_injected_errors_come_back_within_two_sigma(case):
     if case == "sphere":
-        shares = covered(100, noisy_sphere, horn(*FINE_SPHERE))
+        shares = covered(250, noisy_sphere, horn(*FINE_SPHERE))
     else:
-        shares = covered(100, lambda rng: noisy_cut(case == "additive noise", rng), horn(CIRCLE, [0]))
+        shares = covered(250, lambda rng: noisy_cut(case == "additive noise", rng), horn(CIRCLE, [0]))
     print(case, shares)
-    # 100 trials at 95.4 % scatter by 2.1.
-    assert min(shares.values()) >= 0.89, shares
-    assert 0.92 <= np.mean(list(shares.values())) <= 0.985, shares
+    # 250 trials at 95.4 % scatter by 1.3.
+    assert min(shares.values()) >= 0.91, shares
+    assert 0.93 <= np.mean(list(shares.values())) <= 0.985, shares
