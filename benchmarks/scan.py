@@ -58,6 +58,13 @@ def engine_ms(db: Path) -> float:
     return 1e3 * (times[-1] - times[0]) / (len(times) - 1)
 
 
+def race(db: Path, where: str) -> None:
+    still, moving, engine = np.min([(bare_ms(False), bare_ms(True), engine_ms(db)) for _ in range(5)], axis=0)
+    print(f"a point at 201 frequencies, {where}: engine {engine:.2f} ms, commit included")
+    for label, bare in (("pyvisa and pyserial", moving), ("pyvisa alone, not moving", still)):
+        print(f"  bare loop, {label}: {bare:.2f} ms; engine adds {engine - bare:.2f} ms, ratio {engine / bare:.2f}")
+
+
 def commit_ms(db: Path, flush_s: float) -> float:
     """The commit alone, with the disk flushed at this interval."""
     run = antrange.measure(CUT.replace(scan={"kind": "point"}), db=db)
@@ -88,13 +95,15 @@ def sphere(db: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, antrange.show_progress(False):
         folder = Path(name)
-        rounds = [(bare_ms(False), bare_ms(True), engine_ms(folder / "cuts.db")) for _ in range(5)]
-        still, moving, engine = np.min(rounds, axis=0)
-        print(f"a point at 201 frequencies: engine {engine:.2f} ms, commit included")
-        for label, bare in (("pyvisa and pyserial", moving), ("pyvisa alone, not moving", still)):
-            print(f"  bare loop, {label}: {bare:.2f} ms; engine adds {engine - bare:.2f} ms, ratio {engine / bare:.2f}")
+        race(folder / "cuts.db", "on any core")
+        # Waking a simulator's thread on another core can cost more than all of a query's work.
+        if hasattr(process := psutil.Process(), "cpu_affinity"):
+            cores = process.cpu_affinity()
+            process.cpu_affinity(cores[:1])
+            race(folder / "cuts.db", "on one core")
+            process.cpu_affinity(cores)
         usual, always = (commit_ms(folder / "commits.db", flush_s) for flush_s in (_points.FLUSH_S, 0))
-        print(f"  the commit alone: {usual:.2f} ms; were each one flushed to the disk, {always:.2f} ms")
+        print(f"the commit alone: {usual:.2f} ms; were each one flushed to the disk, {always:.2f} ms")
         sphere(folder / "sphere.db")
         gc.collect()  # Windows can't delete a database that is still open
 
