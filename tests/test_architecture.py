@@ -57,7 +57,8 @@ def test_every_public_name_is_documented(package, root):
     assert module.__all__
     for name in module.__all__:
         value = getattr(module, name)
-        assert f"`{name}" in reference, f"{package}.{name} is not in docs/api.md"
+        entry = f"## {package}.{name}\n" if inspect.ismodule(value) else f"`{name}"
+        assert entry in reference, f"{package}.{name} is not in docs/api.md"
         assert not (inspect.isclass(value) or inspect.isfunction(value)) or value.__doc__
 
 

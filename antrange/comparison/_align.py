@@ -158,7 +158,7 @@ def _lift_db(measured: Pattern, misfit: Misfit, scatter_db: float, above_db: Flo
     # Noise in the weaker of two channels can only add power to their total.
     is_sum = measured.polarisation == "total" and len(measured.fields) > 1
     added = np.maximum(noise_db**2 - scatter_db**2, 0)
-    return np.asarray(lift + is_sum * added / DB_PER_NEPER) * misfit.used[..., : measured.shape[-1]]
+    return np.asarray((lift + is_sum * added / DB_PER_NEPER) * misfit.used[..., : measured.shape[-1]])
 
 
 def _level_sigma(pair: Pair, angles: dict[str, float], misfit: Misfit, found: Spread, top_db: Floats | None) -> float:

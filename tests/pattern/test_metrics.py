@@ -48,6 +48,7 @@ def test_directivity_of_a_half_wave_dipole_and_of_its_half_over_ground():
         (np.r_[span(0, 60, 5), span(110, 180, 5)], span(0, 355, 5)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the cut starts at its peak")
 def test_directivity_is_absent_unless_the_sphere_is_covered(grid):
     assert metrics(current([1, 0, 0], *grid)).directivity_dbi is None
 
