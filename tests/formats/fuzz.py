@@ -141,7 +141,7 @@ def attempt(path, content):
                 raise AssertionError(f"a poor message: {error!s:.300}") from None
 
 
-def main(seconds, seed=0, *names):
+def run(seeds, attempt, seconds, seed=0, *names):
     folder = Path(tempfile.mkdtemp())
     corpus = {name: content for name, content in seeds(folder).items() if name in names or not names}
     rng, seen, count, slowest = random.Random(seed), set(), 0, 0.0
@@ -167,4 +167,4 @@ def main(seconds, seed=0, *names):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(run(seeds, attempt, *sys.argv[1:]))
