@@ -1,4 +1,4 @@
-"""The fuzzer, on the first lines of real GNSS files: python -m tests.formats.gnss.fuzz FOLDER SECONDS [SEED] [NAME...]"""
+"""Fuzz the first lines of real GNSS files: python -m tests.formats.gnss.fuzz FOLDER SECONDS [SEED] [NAME...]"""
 
 import gzip
 import re
