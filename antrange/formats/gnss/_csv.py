@@ -48,7 +48,9 @@ def _times(texts: Any) -> Floats:
     )
     distinct = distinct.where(distinct.str.match(r"\d{4}\D?\d\d?\D?\d\d?[T ]+\d")).str.replace(",", ".")
     parsed = pd.to_datetime(distinct, format="ISO8601", utc=True, errors="coerce")
-    return np.asarray((parsed - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()[written.codes])
+    # Nanoseconds would overflow on a mistyped year.
+    since = parsed.dt.as_unit("us") - pd.Timestamp(0, tz="UTC").as_unit("us")
+    return np.asarray(since.dt.total_seconds().to_numpy()[written.codes])
 
 
 def _as_written(file: File) -> pd.DataFrame | None:

@@ -45,7 +45,7 @@ def attempt(path, content):
     """Read a file. Anything but a result or a refusal is raised."""
     if path.suffix == ".nmea":
         # A changed sentence would seldom get past its checksum.
-        content = re.sub(rb"\$([ -)+-~]*)\*\w\w\s*", lambda found: sentences(found[1].decode()), content)
+        content = re.sub(rb"\$([ -)+-~]+)\*\w\w\s*", lambda found: sentences(found[1].decode()), content)
     path.write_bytes(content)
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -110,6 +110,8 @@ def test_rinex_cut_short_anywhere_gives_no_wrong_number():
         ("NaN NaN\n0 1\n5 x\n10 0\n", "line 3: should be 2 numbers"),
         ("4 33 207 1321833618 49\n" * 13 + "4 33\n4 33 207 1321833618 49\n", "line 14: should be 5 numbers"),
         ("time,satellite,signal,snr_dbhz\n06/05/2024 12:00,G07,S1C,40\n", r"line 2, column 1 'time'.*ISO 8601"),
+        ("time,satellite,signal,snr_dbhz\n2924-05-06T12:00Z,G07,S1C,40\n", "line 2, column 1 'time'"),
+        ("time,satellite,signal,snr_dbhz\n1024-05-06T12:00:00.123456789Z,G07,S1C,40\n", "line 2, column 1 'time'"),
         ("time,satellite,signal,snr_dbhz\n2024-05-06T12:00Z,X07,S1C,40\n", r"line 2.*'X07' is not a satellite"),
     ],
 )
